@@ -1,0 +1,1 @@
+"""The onboard collision-warning module."""

@@ -1,0 +1,1 @@
+"""From orbits to a warning: geometry, probability, hazard and alerts."""

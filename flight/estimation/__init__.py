@@ -1,0 +1,1 @@
+"""From a track to an orbit: first orbits and their refinement."""

@@ -1,0 +1,79 @@
+"""What the host gives the monitor. Each record is also a command on the link.
+
+Times are nanoseconds of Terrestrial Time since J2000 (2000-01-01T12:00:00 TT). Vectors are GCRF.
+"""
+
+from flight.message import Message
+
+OBSERVERS = ("orbit", "ground")
+MAX_ASSETS = 4
+
+
+class Detection(Message):
+    """One unlabelled object seen in a frame. Zero in an optional field means "not measured".
+
+    azimuth_rad, elevation_rad: astrometric direction; in the sensor frame it is
+        (-cos el cos az, cos el sin az, sin el)
+    sigma_angle_rad: standard deviation of the direction, on each axis
+    range_km: distance to where the object was one light time ago
+    sigma_range_km: its standard deviation
+    irradiance_w_m2: the object's light at the aperture
+    image_major_rad, image_minor_rad: largest and smallest diameter of its image, blur included
+    """
+
+    FIELDS = (
+        ("azimuth_rad", "d"),
+        ("elevation_rad", "d"),
+        ("sigma_angle_rad", "f"),
+        ("range_km", "d", 0.0),
+        ("sigma_range_km", "f", 0.0),
+        ("irradiance_w_m2", "f", 0.0),
+        ("image_major_rad", "f", 0.0),
+        ("image_minor_rad", "f", 0.0),
+    )
+
+
+class Frame(Message):
+    """One exposure: where the platform was, how it pointed, and what it saw, which may be nothing.
+
+    time_ns: mid-exposure; later than that of the frame before
+    position_km, velocity_km_s: the platform's state; a zero velocity means "not known"
+    sigma_position_km, sigma_velocity_km_s: their standard deviations on each axis; zero takes
+        the configured ones
+    attitude: Hamilton quaternion (w, x, y, z) that turns body vectors into GCRF
+    observer: an observer on the ground has no orbit of its own to protect
+    detections: at most `max_detections` of the configuration
+    """
+
+    APID = 0x010
+    FIELDS = (
+        ("time_ns", "q"),
+        ("position_km", "3d"),
+        ("velocity_km_s", "3d", (0.0, 0.0, 0.0)),
+        ("sigma_position_km", "f", 0.0),
+        ("sigma_velocity_km_s", "f", 0.0),
+        ("attitude", "4d", (1.0, 0.0, 0.0, 0.0)),
+        ("observer", OBSERVERS, "orbit"),
+        ("detections", Detection, ()),
+    )
+
+
+class AssetState(Message):
+    """One point of the ephemeris of another spacecraft to protect.
+
+    asset: its number, 1 to 4; 0 is the platform itself
+    time_ns: the point's time; a point at a time already held replaces that one
+    position_km, velocity_km_s: its state
+    sigma_position_km, sigma_velocity_km_s: their standard deviations on each axis; zero takes
+        those configured for the platform
+    """
+
+    APID = 0x011
+    FIELDS = (
+        ("asset", "B"),
+        ("time_ns", "q"),
+        ("position_km", "3d"),
+        ("velocity_km_s", "3d"),
+        ("sigma_position_km", "f", 0.0),
+        ("sigma_velocity_km_s", "f", 0.0),
+    )

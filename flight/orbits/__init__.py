@@ -1,0 +1,1 @@
+"""Orbits: two-body motion, elements, forces and propagation."""

@@ -1,0 +1,196 @@
+"""What the monitor hands back: events from `step`, and reports on request.
+
+Each record is also a packet on the link, where a name travels as its index: add names at the end.
+"""
+
+from flight.message import Message
+
+STATES = ("nominal", "precaution", "danger")
+VERDICTS = ("clear", "unjudged", "alert")
+SEVERITIES = ("non-catastrophic", "catastrophic")
+ALERT_CHANGES = ("raised", "updated", "cleared", "passed", "unjudged")
+TRACK_CHANGES = ("started", "orbit", "reacquired", "manoeuvre", "expired", "evicted", "fault")
+DOUBTS = (
+    "none",
+    "too-few-observations",
+    "range-not-observable",
+    "ambiguous-orbit",
+    "fit-failed",
+    "not-yet-assessed",
+    "platform-unknown",
+    "too-uncertain",
+    "slow-encounter",
+    "numerical-fault",
+    "overload",
+)
+REFUSALS = (
+    "not-finite",
+    "out-of-range",
+    "non-unit-quaternion",
+    "time-backwards",
+    "discontinuity",
+    "too-many-detections",
+    "queue-full",
+)
+
+
+class Conjunction(Message):
+    """A predicted close approach between a track and a protected spacecraft.
+
+    track: the track's number
+    asset: 0 for the platform, or the number of an uplinked asset
+    verdict: "clear" only where a hit is ruled out
+    doubt: why it cannot be judged, or why an alert is held
+    severity: what a hit would do; an object of unknown size counts as catastrophic
+    slow: 1 where the encounter lasts too long for the 2D probability to hold
+    tca_ns: time of closest approach
+    miss_km, relative_speed_km_s: at that time
+    probability: 2D collision probability
+    miss_vector_km: the object's position less the spacecraft's, at that time
+    major_axis: unit vector along the long axis of the error ellipse in the encounter plane
+    minor_axis: the same for its short axis
+    sigma_major_km, sigma_minor_km: that ellipse, both objects' errors combined
+    sigma_tca_s: standard deviation of the time of closest approach
+    geometric_arc_km: both arc lengths to the orbits' crossing, by two-body geometry alone;
+        negative where there is none
+    geometric_tca_ns: the object's Kepler time of arrival at that crossing
+    """
+
+    APID = 0x120
+    FIELDS = (
+        ("track", "I"),
+        ("asset", "B"),
+        ("verdict", VERDICTS),
+        ("doubt", DOUBTS),
+        ("severity", SEVERITIES),
+        ("slow", "B"),
+        ("tca_ns", "q"),
+        ("miss_km", "d"),
+        ("relative_speed_km_s", "d"),
+        ("probability", "d"),
+        ("miss_vector_km", "3d"),
+        ("major_axis", "3d"),
+        ("minor_axis", "3d"),
+        ("sigma_major_km", "d"),
+        ("sigma_minor_km", "d"),
+        ("sigma_tca_s", "d"),
+        ("geometric_arc_km", "d"),
+        ("geometric_tca_ns", "q"),
+    )
+
+
+class TrackReport(Message):
+    """One followed object. The orbit's fields are zero unless `has_orbit` is 1.
+
+    track: its number, never used again for another object
+    observations: detections that went into it
+    doubt: why its encounters cannot be judged
+    last_seen_ns, direction: its latest smoothed line of sight, known with or without an orbit
+    has_orbit: 1 where the observations fix an orbit
+    epoch_ns, position_km, velocity_km_s: the orbit, at the last observation used
+    covariance: lower triangle of the state's 6x6 covariance, row by row, in km and km/s
+    reduced_chi_square: of the fit; near 1 where the stated noise is right
+    area_m2: mean radiating area; this and the next four are zero where unknown
+    diameter_max_m, diameter_min_m: largest and smallest diameter
+    mass_kg: mass, from the size and the configured density
+    detection_range_km: the farthest that the sensor could see this object
+    """
+
+    APID = 0x121
+    FIELDS = (
+        ("track", "I"),
+        ("observations", "I"),
+        ("doubt", DOUBTS),
+        ("last_seen_ns", "q"),
+        ("direction", "3d"),
+        ("has_orbit", "B", 0),
+        ("epoch_ns", "q", 0),
+        ("position_km", "3d", (0.0,) * 3),
+        ("velocity_km_s", "3d", (0.0,) * 3),
+        ("covariance", "21d", (0.0,) * 21),
+        ("reduced_chi_square", "d", 0.0),
+        ("area_m2", "d", 0.0),
+        ("diameter_max_m", "d", 0.0),
+        ("diameter_min_m", "d", 0.0),
+        ("mass_kg", "d", 0.0),
+        ("detection_range_km", "d", 0.0),
+    )
+
+
+class Status(Message):
+    """The spacecraft's state and the monitor's counters.
+
+    time_ns: the latest time that the monitor was given
+    state: "danger" where a catastrophic hit threatens; "precaution" where a lesser one does, or
+        where something cannot be judged
+    doubt: what keeps the monitor as a whole from judging
+    tracks, alerts, unjudged: how many tracks, alerts, and unjudged tracks and encounters stand now
+    backlog: frames and jobs waiting
+    frames_accepted, frames_refused, detections_accepted, detections_refused: since the start
+    outliers: detections that the smoother threw out
+    shed: pieces of tracking given up for want of room
+    faults: numerical failures, each contained to one job
+    """
+
+    APID = 0x122
+    FIELDS = (
+        ("time_ns", "q"),
+        ("state", STATES),
+        ("doubt", DOUBTS),
+        ("tracks", "H"),
+        ("alerts", "H"),
+        ("unjudged", "H"),
+        ("backlog", "H"),
+        ("frames_accepted", "I"),
+        ("frames_refused", "I"),
+        ("detections_accepted", "I"),
+        ("detections_refused", "I"),
+        ("outliers", "I"),
+        ("shed", "I"),
+        ("faults", "I"),
+    )
+
+
+class Alert(Message):
+    """Event: the verdict on a conjunction changed. The fields after these two are Conjunction's.
+
+    time_ns: the monitor's time
+    change: what happened; "passed" means that the time of closest approach went by
+    """
+
+    APID = 0x100
+    FIELDS = (("time_ns", "q"), ("change", ALERT_CHANGES)) + Conjunction.FIELDS
+
+
+class TrackEvent(Message):
+    """Event: something happened to a track.
+
+    time_ns: the monitor's time
+    track: the track's number
+    change: what happened; after "manoeuvre" its orbit starts afresh
+    """
+
+    APID = 0x101
+    FIELDS = (("time_ns", "q"), ("track", "I"), ("change", TRACK_CHANGES))
+
+
+class StateChange(Message):
+    """Event: the spacecraft's state changed.
+
+    time_ns: the monitor's time
+    state: the new state
+    """
+
+    APID = 0x102
+    FIELDS = (("time_ns", "q"), ("state", STATES))
+
+
+class Refusal(Message):
+    """Event: a frame, some of its detections, or an asset's state was refused.
+
+    time_ns: the monitor's time
+    reason: why
+    """
+
+    APID = 0x103
+    FIELDS = (("time_ns", "q"), ("reason", REFUSALS))

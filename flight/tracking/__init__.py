@@ -1,0 +1,1 @@
+"""From detections to tracks: the sensor frame, association and normal points."""

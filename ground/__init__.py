@@ -1,0 +1,1 @@
+"""Ground tools: formats, time and frames, precise orbits, and the root command."""

@@ -1,0 +1,1 @@
+"""The bench: flight-module targets, the serial link, and replay."""

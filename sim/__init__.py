@@ -1,0 +1,1 @@
+"""The simulator: truth orbits, the sensor model, scenarios and campaigns."""
