@@ -1,0 +1,75 @@
+"""One detection as every reader delivers it, and what a user may declare about a file."""
+
+from dataclasses import dataclass
+from math import inf
+
+from ground.ephemeris import Ephemeris
+from ground.errors import InputError
+from ground.frames import Site, frame_named
+
+__all__ = ["Observation", "ReadOptions"]
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Observation:
+    """A direction to an object at an instant. Vectors are GCRF; None means "not measured".
+
+    direction: astrometric unit vector, from the observer to the object one light time earlier
+    sigma_rad: its standard deviation on each axis
+    azimuth_rad, elevation_rad, attitude: the same direction in the sensor frame, and the unit
+        quaternion (w, x, y, z) from there to GCRF, where the file gave it that way
+    on_ground: the observer turns with the Earth, and has no orbit
+    image_major_rad, image_minor_rad: the largest and smallest diameter of the object's image
+    line, row: where it stands in its file, and among the data rows there, both from 1
+    """
+
+    time_ns: int
+    direction: Vector
+    sigma_rad: float
+    observer_position_km: Vector
+    observer_velocity_km_s: Vector | None = None
+    on_ground: bool = False
+    range_km: float | None = None
+    sigma_range_km: float | None = None
+    azimuth_rad: float | None = None
+    elevation_rad: float | None = None
+    attitude: Quaternion | None = None
+    tracklet: str | None = None
+    irradiance_w_m2: float | None = None
+    image_major_rad: float | None = None
+    image_minor_rad: float | None = None
+    line: int = 0
+    row: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """What a file of observations does not say for itself.
+
+    sigma_arcsec, sigma_range_km: for rows that give none
+    site, observer: where the observer was, in place of any columns
+    frame: that of the file's directions, attitudes and observer states
+    apparent: directions include the aberration of the observer's own motion
+    star_relative: directions were measured against stars' catalogue places, and have not been
+        corrected for annual aberration
+    """
+
+    sigma_arcsec: float = 5.0
+    sigma_range_km: float = 0.1
+    site: Site | None = None
+    observer: Ephemeris | None = None
+    frame: str = "GCRF"
+    apparent: bool = False
+    star_relative: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frame", frame_named(self.frame))
+        if not (0.0 < self.sigma_arcsec < inf and 0.0 < self.sigma_range_km < inf):
+            raise InputError("--sigma-arcsec and --sigma-range-km must be positive numbers")
+        if self.site and self.observer:
+            raise InputError("give --site or --observer, not both")
+        if self.apparent and self.star_relative:
+            raise InputError("give --apparent or --star-relative, not both")

@@ -1,0 +1,1 @@
+"""Orbits on the ground: states, elements and precise propagation."""
