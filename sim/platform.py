@@ -1,0 +1,95 @@
+"""The platform that carries the sensor: where it is and how it points, and what it believes."""
+
+from dataclasses import dataclass
+from math import pi, sqrt
+
+import numpy as np
+from pydantic import Field
+from scipy.spatial.transform import Rotation
+
+from flight.constants import ARCSEC, MU_EARTH
+from ground.orbits.precise import Trajectory
+from sim.geometry import Array, Times, norm, orbit_axes
+from sim.randomness import stream
+from sim.settings import Settings
+
+
+class PlatformErrors(Settings):
+    """The errors of the platform's navigation, attitude and clock. A bias is drawn once a run.
+
+    orbit_once_m, orbit_twice_m: amplitudes at once and twice per orbit, on each GCRF axis, with
+        random phases. At 3 m each, a low orbit is off by 3 m and 5 mm/s RMS on each axis.
+    attitude_*: about each body axis
+    clock_*: of a frame's time tag less its true time. The reported orbit goes with the tag.
+    """
+
+    orbit_once_m: float = Field(3.0, ge=0.0)
+    orbit_twice_m: float = Field(3.0, ge=0.0)
+    attitude_bias_sigma_arcsec: float = Field(0.0, ge=0.0)
+    attitude_jitter_sigma_arcsec: float = Field(0.0, ge=0.0)
+    clock_bias_sigma_s: float = Field(0.0, ge=0.0, le=2.0)
+    clock_drift_sigma_s_per_day: float = Field(0.0, ge=0.0, le=1.0)
+    clock_jitter_sigma_s: float = Field(0.0, ge=0.0, le=1.0)
+
+
+@dataclass(frozen=True)
+class PlatformHistory:
+    """The platform at n exposures. Body x, y and z are radial, along-track and cross-track."""
+
+    true_times_ns: Times
+    true_states: Array
+    true_attitudes: Rotation
+    reported_states: Array
+    reported_attitudes: Rotation
+
+
+def platform_history(
+    trajectory: Trajectory, tags_ns: Times, errors: PlatformErrors, seed: int
+) -> PlatformHistory:
+    """The truth and the platform's own account at each time tag."""
+    elapsed_s = (tags_ns - tags_ns[0]) / 1e9
+    true_times_ns = tags_ns - np.rint(_clock_error_s(elapsed_s, errors, seed) * 1e9).astype(
+        np.int64
+    )
+    true_states = trajectory.states(true_times_ns)
+    attitudes = Rotation.from_matrix(orbit_axes(true_states).mT)
+    states_at_tags = trajectory.states(tags_ns)
+    orbit_error = _orbit_error(elapsed_s, _mean_motion(states_at_tags[0]), errors, seed)
+    return PlatformHistory(
+        true_times_ns,
+        true_states,
+        attitudes,
+        states_at_tags + orbit_error,
+        attitudes * _attitude_error(len(tags_ns), errors, seed),
+    )
+
+
+def _clock_error_s(elapsed_s: Array, errors: PlatformErrors, seed: int) -> Array:
+    bias = stream(seed, "clock bias").normal(0.0, errors.clock_bias_sigma_s)
+    drift = stream(seed, "clock drift").normal(0.0, errors.clock_drift_sigma_s_per_day)
+    jitter = stream(seed, "clock jitter").normal(0.0, errors.clock_jitter_sigma_s, len(elapsed_s))
+    return bias + drift * elapsed_s / 86400.0 + jitter
+
+
+def _attitude_error(count: int, errors: PlatformErrors, seed: int) -> Rotation:
+    bias = stream(seed, "attitude bias").normal(0.0, errors.attitude_bias_sigma_arcsec, 3)
+    jitter = stream(seed, "attitude jitter").normal(
+        0.0, errors.attitude_jitter_sigma_arcsec, (count, 3)
+    )
+    return Rotation.from_rotvec((bias + jitter) * ARCSEC)
+
+
+def _orbit_error(elapsed_s: Array, mean_motion: float, errors: PlatformErrors, seed: int) -> Array:
+    """Position error and its derivative, (n, 6)."""
+    phases = stream(seed, "platform orbit").uniform(0.0, 2.0 * pi, (2, 3))
+    error_m = np.zeros((len(elapsed_s), 6))
+    for harmonic, amplitude_m in ((1, errors.orbit_once_m), (2, errors.orbit_twice_m)):
+        rate = harmonic * mean_motion
+        angles = rate * elapsed_s[:, None] + phases[harmonic - 1]
+        error_m += amplitude_m * np.hstack([np.sin(angles), rate * np.cos(angles)])
+    return error_m / 1e3
+
+
+def _mean_motion(state: Array) -> float:
+    inverse_axis = 2.0 / norm(state[:3]) - norm(state[3:]) ** 2 / MU_EARTH
+    return sqrt(MU_EARTH * abs(inverse_axis) ** 3)
