@@ -50,9 +50,9 @@ def read_date_and_time(text: str, day_first: bool | None = None) -> Reading:
         mjd = _read_date(match["date"], day_first) + carry
     except ValueError as error:
         raise InputError(f"cannot read the time {quoted(text)}: {error}") from None
-    tenths_of_ns = int((match["second"] or "0") + (match["fraction"] or "")[:10].ljust(10, "0"))
+    nanosecond = int((match["second"] or "0") + (match["fraction"] or "")[:9].ljust(9, "0"))
     scale = "UTC" if match["scale"] in ("Z", "GMT", "UT") else match["scale"]
-    return Reading(mjd, minute, (tenths_of_ns + 5) // 10, scale)
+    return Reading(mjd, minute, nanosecond, scale)
 
 
 def infer_day_first(texts: Iterable[str]) -> bool | None:

@@ -54,7 +54,7 @@ def parse_time(text: str, scale: str, day_first: bool | None = None) -> int:
     mjd, minute, nanosecond, written_scale = read_date_and_time(text, day_first)
     # CCSDS ends a time with Z on any scale, so a Z does not override the declared one.
     scale = scale_named(scale) if written_scale in (None, "UTC") else str(written_scale)
-    if nanosecond >= MINUTE_NS and ":59.9999" not in text:
+    if nanosecond >= MINUTE_NS:
         leaps = scale == "UTC" and _utc_lag_ns(mjd + 1) > _utc_lag_ns(mjd)
         if not (leaps and minute == 1439):
             raise InputError(f"cannot read the time {quoted(text)}: no leap second fell there")

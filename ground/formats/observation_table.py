@@ -1,0 +1,259 @@
+"""Reading the observation table, one row per detection."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal
+from math import cos, hypot, nan, pi, sin
+
+from flight.constants import ARCSEC, DEGREE
+from flight.maths.vector import add_scaled, cross
+from ground.dates import infer_day_first
+from ground.errors import InputError, LookoutWarning, located, quoted
+from ground.formats.observation_columns import HOUR, SCHEMA
+from ground.formats.sexagesimal import parse_sexagesimal
+from ground.formats.table import Row, Table, plain_label
+from ground.formats.text import Text
+from ground.observations import Observation, Quaternion, ReadOptions, Vector
+from ground.time import SCALES, from_mjd, parse_time
+
+VERSION = 1
+VERSION_COMMENT = "# Lookout observations, version"
+MAX_ROWS = 1_000_000
+
+_QUATERNION = ("q_w", "q_x", "q_y", "q_z")
+_POSITION, _VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
+_CORE = {"time", "date", "ra", "dec", "az", "el", *_QUATERNION, *_POSITION, *_VELOCITY}
+_BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "none"}
+_QUATERNION_TOLERANCE = 1e-4  # rounding to four decimals stays inside this
+_SUN_IRRADIANCE_W_M2, _SUN_MAGNITUDE = 1361.0, -26.74
+_NO_MAGNITUDE = 90.0  # photometry tools write 99 for a failure
+_JD_OF_MJD_ZERO, _MJD_OF_UNIX_ZERO = Decimal("2400000.5"), 40587
+
+
+def read_table(text: Text, options: ReadOptions) -> Iterator[Observation | InputError]:
+    """Each row, in the file's own frame, or the reason why it is refused."""
+    _check_version(text)
+    table = Table(text, SCHEMA)
+    with located(text.path, table.header_line):
+        _check_columns(table, options)
+    if sum(1 for _ in table.rows()) > MAX_ROWS:
+        raise InputError(f"is over the limit of {MAX_ROWS:,} rows", text.path)
+    reader = _RowReader(table, options)
+    for row in table.rows():
+        try:
+            yield reader.observation(row)
+        except InputError as error:
+            yield InputError(error.message, text.path, row.line)
+
+
+def _check_version(text: Text) -> None:
+    stated = re.search(rf"{VERSION_COMMENT} (\d{{1,9}})", text.lines[0])
+    if stated and int(stated[1]) > VERSION:
+        raise InputError(f"version {stated[1]} of the table needs a newer Lookout", text.path, 1)
+
+
+def _check_columns(table: Table, options: ReadOptions) -> None:
+    present = table.columns.keys()
+    if not present & {"time", "date", "day_count"}:
+        raise InputError("there is no time column: name it utc")
+    direction = {"ra", "dec"}
+    if not direction <= present and present & {"az", "el"}:
+        direction = {"az", "el", *_QUATERNION}
+    if missing := direction - present:
+        raise InputError(
+            f"there is no column for {', '.join(sorted(missing))}: a direction needs ra_deg and"
+            " dec_deg, or az_deg, el_deg and the sensor's attitude q_w, q_x, q_y, q_z"
+        )
+    has_position = set(_POSITION) <= present
+    if options.site or options.observer:
+        if has_position:
+            message = f"{table.path}: its observer columns give way to --site or --observer"
+            warnings.warn(message, LookoutWarning, stacklevel=2)
+    elif not has_position:
+        raise InputError(
+            "the observer is not known: give columns x_km, y_km and z_km,"
+            " or --site LAT,LON,ALT_M, or --observer FILE"
+        )
+    elif 0 < len(missing := set(_VELOCITY) - present) < 3:
+        raise InputError(f"the observer's velocity lacks {', '.join(sorted(missing))}")
+
+
+class _RowReader:
+    """Turns the rows of one table into observations."""
+
+    def __init__(self, table: Table, options: ReadOptions):
+        self._table, self._options, self._columns = table, options, table.columns
+        self._factors = {k: SCHEMA.columns[k].units[m.unit] for k, m in table.columns.items()}
+        self._least_width = 1 + max(m.position for k, m in table.columns.items() if k in _CORE)
+        calendar: list[str] = [key for key in ("date", "time") if key in table.columns]
+        self._time_keys = calendar or ["day_count"]
+        self._time_words = " ".join(
+            f"{table.columns[key].name} {table.columns[key].unit}" for key in self._time_keys
+        ).upper()
+        named = re.findall(r"\b(TAI|TT|GPS|UT1|TDB)(?:TIME)?\b", self._time_words)
+        self._scale = named[0] if named else SCALES[0]
+        self._day_first = infer_day_first(self._date_cells())
+        self._cells: dict[str, str] = {}
+
+    def observation(self, row: Row) -> Observation:
+        self._load(row)
+        time_ns = self._time()
+        azimuth = elevation = attitude = None
+        if self._is_in_sensor_frame():
+            azimuth, elevation = self._angle("az", 2 * pi), self._angle("el", pi / 2)
+            attitude = self._attitude()
+            direction = _rotate(attitude, _unit_vector(pi - azimuth, elevation))
+        else:
+            direction = _unit_vector(self._angle("ra", 2 * pi), self._angle("dec", pi / 2))
+        position, velocity = self._observer()
+        range_km = self._positive("range", 1e7)
+        sigma_range_km = range_km and self._positive("sigma_range", 1e7)
+        major, minor = self._positive("diameter_max", pi), self._positive("diameter_min", pi)
+        if major and minor and minor > major:
+            raise InputError("the image's smallest diameter is larger than its largest")
+        return Observation(
+            time_ns=time_ns,
+            direction=direction,
+            sigma_rad=self._sigma(),
+            observer_position_km=position,
+            observer_velocity_km_s=velocity,
+            range_km=range_km,
+            sigma_range_km=range_km and (sigma_range_km or self._options.sigma_range_km),
+            azimuth_rad=azimuth,
+            elevation_rad=elevation,
+            attitude=attitude,
+            tracklet=plain_label(self._cells.get("tracklet", "")) or None,
+            irradiance_w_m2=self._irradiance(),
+            image_major_rad=major,
+            image_minor_rad=minor,
+            line=row.line,
+            row=row.number,
+        )
+
+    def _load(self, row: Row) -> None:
+        """Keep the row's cells that hold a value, by key."""
+        cells = self._table.cells(row)
+        if len(cells) < self._least_width:
+            raise self._table.wrong_width(cells)
+        cells += [""] * (len(self._table.headings) - len(cells))
+        self._cells = {
+            key: cell
+            for key, match in self._columns.items()
+            if (cell := cells[match.position]).lower() not in _BLANKS or key == "tracklet"
+        }
+
+    def _date_cells(self) -> Iterator[str]:
+        position = self._columns[self._time_keys[0]].position
+        for row in self._table.rows():
+            if re.search(r"(?<!\d)\d\d?[/ -]\d\d?[/ -]\d{4}\b", row.text):
+                try:
+                    yield self._table.cells(row)[position]
+                except (InputError, IndexError):
+                    continue  # the row is refused when its turn comes
+
+    def _time(self) -> int:
+        parts = [self._cell(key) for key in self._time_keys]
+        if len(parts) == 2 and not re.fullmatch(r"\d\d?:[^-/]*(-[\d:]+)?|\d{6}(\.\d*)?", parts[1]):
+            del parts[0]  # the time column holds the date as well
+        text = " ".join(parts)
+        if not re.fullmatch(r"\d{1,10}([.,]\d*)?", text):
+            return parse_time(text, self._scale, self._day_first)
+        count = Decimal(text.replace(",", "."))
+        if "UNIX" in self._time_words:
+            return from_mjd(count / 86400 + _MJD_OF_UNIX_ZERO)
+        if "MJD" in self._time_words:
+            return from_mjd(count, self._scale)
+        if "JD" in self._time_words or "JULIAN" in self._time_words:
+            return from_mjd(count - _JD_OF_MJD_ZERO, self._scale)
+        raise InputError(
+            f"the time {quoted(text)} is a bare number: write it like 2020-09-03T05:37:00.250,"
+            " or head the column mjd, jd or unix_time"
+        )
+
+    def _is_in_sensor_frame(self) -> bool:
+        """A table with both kinds of direction may use either in each row."""
+        if "ra" not in self._columns or "dec" not in self._columns:
+            return True
+        return "ra" not in self._cells and all(k in self._cells for k in ("az", "el", *_QUATERNION))
+
+    def _angle(self, key: str, limit: float) -> float:
+        cell = self._cell(key)
+        try:
+            angle = self._number(key)
+        except InputError:
+            if not (sexagesimal := parse_sexagesimal(cell)):
+                raise
+            bare_ra = key == "ra" and not self._columns[key].unit
+            by_heading = HOUR if bare_ra else self._factors[key]
+            factor = {"hours": HOUR, "deg": DEGREE}.get(sexagesimal.unit, by_heading)
+            angle = sexagesimal.value * factor
+        if abs(angle) > limit * (1 + 1e-12):
+            raise self._refusal(key, f"{quoted(cell)} is out of range")
+        return angle
+
+    def _attitude(self) -> Quaternion:
+        w, x, y, z = map(self._number, _QUATERNION)
+        length = hypot(w, x, y, z)
+        if abs(length - 1.0) > _QUATERNION_TOLERANCE:
+            raise InputError(f"the quaternion is not a unit one: its length is {length:.6g}")
+        return w / length, x / length, y / length, z / length
+
+    def _observer(self) -> tuple[Vector, Vector | None]:
+        if self._options.site or self._options.observer:
+            return (nan, nan, nan), None
+        moving = any(key in self._cells for key in _VELOCITY)
+        return self._vector(_POSITION), self._vector(_VELOCITY) if moving else None
+
+    def _sigma(self) -> float:
+        """Of two axes the worse, so that neither is trusted too much."""
+        axes = self._positive("sigma_first", 1.0), self._positive("sigma_second", 1.0)
+        worse = max(filter(None, axes), default=None)
+        return self._positive("sigma", 1.0) or worse or self._options.sigma_arcsec * ARCSEC
+
+    def _irradiance(self) -> float | None:
+        """From a visual magnitude, for light with the Sun's spectrum."""
+        if "irradiance" in self._cells or "mag" not in self._cells:
+            return self._positive("irradiance", _SUN_IRRADIANCE_W_M2)
+        magnitude = self._number("mag")
+        if abs(magnitude) >= _NO_MAGNITUDE:
+            return None
+        return _SUN_IRRADIANCE_W_M2 * 10 ** (0.4 * (_SUN_MAGNITUDE - magnitude))
+
+    def _positive(self, key: str, limit: float) -> float | None:
+        if key not in self._cells:
+            return None
+        value = self._number(key)
+        if not 0.0 < value <= limit:
+            problem = "is too large" if value > 0 else "is not positive; leave it empty if unknown"
+            raise self._refusal(key, f"{quoted(self._cells[key])} {problem}")
+        return value
+
+    def _vector(self, keys: tuple[str, str, str]) -> Vector:
+        x, y, z = map(self._number, keys)
+        return x, y, z
+
+    def _number(self, key: str) -> float:
+        cell = self._cell(key)
+        try:
+            return self._table.number(cell) * self._factors[key]
+        except InputError as error:
+            raise self._refusal(key, error.message) from None
+
+    def _cell(self, key: str) -> str:
+        if key not in self._cells:
+            raise self._refusal(key, "the value is missing")
+        return self._cells[key]
+
+    def _refusal(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self._columns[key].heading}: {problem}")
+
+
+def _unit_vector(longitude: float, latitude: float) -> Vector:
+    return cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)
+
+
+def _rotate(attitude: Quaternion, vector: Vector) -> Vector:
+    w, *axis = attitude
+    x, y, z = add_scaled(vector, 2.0, cross(axis, add_scaled(cross(axis, vector), w, vector)))
+    return x, y, z

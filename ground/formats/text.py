@@ -1,0 +1,92 @@
+"""A user's text file as lines, however it was saved. Every reader starts here."""
+
+import codecs
+from dataclasses import dataclass
+from math import isfinite
+from os import fspath
+
+from ground.errors import FilePath, InputError, quoted
+
+MAX_FILE_BYTES = 128 * 2**20
+MAX_LINES = 2_000_000
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it starts
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SIGNATURES = (
+    (b"PK\x03\x04", "a workbook or a zip archive; save it as CSV, or unpack it"),
+    (b"\xd0\xcf\x11\xe0", "a workbook; save it as CSV"),
+    (b"\x1f\x8b", "compressed; unpack it first"),
+)
+# What editors, web pages and DOS leave in text, and what was meant.
+_REPLACEMENTS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\u2212": "-",
+    **dict.fromkeys("\u00a0\u2007\u2009\u202f", " "),
+    **dict.fromkeys("\ufeff\u200b\x1a", ""),
+}
+
+
+@dataclass(frozen=True)
+class Text:
+    """Line N of the file is `lines[N - 1]`. A final line end leaves an empty last line."""
+
+    path: str
+    lines: list[str]
+
+
+def read_text(path: FilePath) -> Text:
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"is over the limit of {MAX_FILE_BYTES // 2**20} MiB", path)
+    for signature, kind in _SIGNATURES:
+        if data.startswith(signature):
+            raise InputError(f"is {kind}", path)
+    content = _decode(data)
+    if sum(c < "\t" or "\r" < c < " " for c in content[:4096]) > min(len(content), 4096) / 20:
+        raise InputError("is not a text file", path)
+    for found, meant in _REPLACEMENTS.items():
+        content = content.replace(found, meant)
+    if not content.strip():
+        raise InputError("is empty", path)
+    if content.count("\n") > MAX_LINES:
+        raise InputError(f"is over the limit of {MAX_LINES:,} lines", path)
+    return Text(fspath(path), content.split("\n"))
+
+
+def parse_number(text: str) -> float:
+    """A finite number with a decimal point. Fortran's D exponent is accepted."""
+    try:
+        if "_" in text:
+            raise ValueError
+        value = float(text.replace("D", "e").replace("d", "e"))
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not a number") from None
+    if not isfinite(value):
+        raise InputError(f"{quoted(text)} is not a finite number")
+    return value
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    head = data[:512]
+    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if high_bytes.count(0) > len(head) / 3:
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Code pages agree on ASCII, so a wrong guess can misspell a label but not a number.
+        return data.decode("cp1252", errors="replace")
