@@ -85,4 +85,4 @@ def _near_objects(
     centres = np.array([sighting.directions[frames] for sighting in sightings])
     offsets = random.normal(0.0, radians(spread_deg), (len(frames), 2))
     near = deflect(centres[chosen, np.arange(len(frames))], offsets)
-    return np.where(visible.any(axis=0)[:, None], near, fallback)
+    return np.where(visible.max(axis=0)[:, None], near, fallback)

@@ -10,8 +10,9 @@ from scipy.spatial.transform import Rotation
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from flight.inputs import Frame
 from ground.errors import InputError
+from ground.orbits.elements import classical_elements
 from ground.time import parse_utc
-from sim.geometry import Array, norm
+from sim.geometry import Array
 from sim.observe import Recording, Schedule, observe
 from sim.passage import Approach, Passage, approach_at, passing_state
 from sim.platform import PlatformErrors
@@ -166,9 +167,8 @@ def _sensor(random: np.random.Generator, photometry: bool) -> Sensor:
 
 def _perigee_km(state: Array) -> float:
     """Height of the osculating perigee."""
-    semilatus = norm(np.cross(state[:3], state[3:])) ** 2 / MU_EARTH
-    inverse_axis = 2.0 / norm(state[:3]) - norm(state[3:]) ** 2 / MU_EARTH
-    return float(semilatus / (1.0 + sqrt(max(1.0 - semilatus * inverse_axis, 0.0))) - EARTH_RADIUS)
+    elements = classical_elements(state[:3].tolist(), state[3:].tolist())
+    return elements.a * (1.0 - elements.e) - EARTH_RADIUS
 
 
 def _log_uniform(low: float, high: float, random: np.random.Generator) -> float:

@@ -32,7 +32,7 @@ class Schedule(Settings):
     gaps_s: [from, to) in which it takes none
     """
 
-    interval_s: float = Field(1.0, ge=1e-3)
+    interval_s: float = Field(default=1.0, ge=1e-3)
     windows_s: tuple[tuple[float, float], ...] = ()
     gaps_s: tuple[tuple[float, float], ...] = ()
 

@@ -8,8 +8,9 @@ from pydantic import Field
 from scipy.spatial.transform import Rotation
 
 from flight.constants import ARCSEC, MU_EARTH
+from ground.orbits.elements import classical_elements
 from ground.orbits.precise import Trajectory
-from sim.geometry import Array, Times, norm, orbit_axes
+from sim.geometry import Array, Times, orbit_axes
 from sim.randomness import stream
 from sim.settings import Settings
 
@@ -23,13 +24,13 @@ class PlatformErrors(Settings):
     clock_*: of a frame's time tag less its true time. The reported orbit goes with the tag.
     """
 
-    orbit_once_m: float = Field(3.0, ge=0.0)
-    orbit_twice_m: float = Field(3.0, ge=0.0)
-    attitude_bias_sigma_arcsec: float = Field(0.0, ge=0.0)
-    attitude_jitter_sigma_arcsec: float = Field(0.0, ge=0.0)
-    clock_bias_sigma_s: float = Field(0.0, ge=0.0, le=2.0)
-    clock_drift_sigma_s_per_day: float = Field(0.0, ge=0.0, le=1.0)
-    clock_jitter_sigma_s: float = Field(0.0, ge=0.0, le=1.0)
+    orbit_once_m: float = Field(default=3.0, ge=0.0)
+    orbit_twice_m: float = Field(default=3.0, ge=0.0)
+    attitude_bias_sigma_arcsec: float = Field(default=0.0, ge=0.0)
+    attitude_jitter_sigma_arcsec: float = Field(default=0.0, ge=0.0)
+    clock_bias_sigma_s: float = Field(default=0.0, ge=0.0, le=2.0)
+    clock_drift_sigma_s_per_day: float = Field(default=0.0, ge=0.0, le=1.0)
+    clock_jitter_sigma_s: float = Field(default=0.0, ge=0.0, le=1.0)
 
 
 @dataclass(frozen=True)
@@ -91,5 +92,5 @@ def _orbit_error(elapsed_s: Array, mean_motion: float, errors: PlatformErrors, s
 
 
 def _mean_motion(state: Array) -> float:
-    inverse_axis = 2.0 / norm(state[:3]) - norm(state[3:]) ** 2 / MU_EARTH
-    return sqrt(MU_EARTH * abs(inverse_axis) ** 3)
+    semi_major_axis = classical_elements(state[:3].tolist(), state[3:].tolist()).a
+    return sqrt(MU_EARTH / abs(semi_major_axis) ** 3)

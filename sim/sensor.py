@@ -19,16 +19,16 @@ from sim.visibility import Sighting, Visibility
 class Ranging(Settings):
     """A range finder. A reading that its noise makes zero or negative is not reported."""
 
-    sigma_m: float = Field(100.0, gt=0.0)
-    bias_sigma_m: float = Field(0.0, ge=0.0)
+    sigma_m: float = Field(default=100.0, gt=0.0)
+    bias_sigma_m: float = Field(default=0.0, ge=0.0)
 
 
 class Photometry(Settings):
     """Irradiance and image size. Blur and true size add in quadrature; noise is log-normal."""
 
-    irradiance_sigma_fraction: float = Field(0.1, ge=0.0, le=3.0)
-    size_sigma_fraction: float = Field(0.02, ge=0.0, le=3.0)
-    blur_arcsec: float = Field(10.0, ge=0.0)
+    irradiance_sigma_fraction: float = Field(default=0.1, ge=0.0, le=3.0)
+    size_sigma_fraction: float = Field(default=0.02, ge=0.0, le=3.0)
+    blur_arcsec: float = Field(default=10.0, ge=0.0)
 
 
 class Clutter(Settings):
@@ -39,10 +39,10 @@ class Clutter(Settings):
     min_range_km, max_range_km: their ranges are uniform between these
     """
 
-    per_frame: float = Field(0.0, ge=0.0, le=100.0)
-    spread_deg: float | None = Field(None, gt=0.0, le=30.0)
-    min_range_km: float = Field(100.0, gt=0.0)
-    max_range_km: float = Field(2000.0, gt=0.0)
+    per_frame: float = Field(default=0.0, ge=0.0, le=100.0)
+    spread_deg: float | None = Field(default=None, gt=0.0, le=30.0)
+    min_range_km: float = Field(default=100.0, gt=0.0)
+    max_range_km: float = Field(default=2000.0, gt=0.0)
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -62,11 +62,11 @@ class Sensor(Settings):
     mounting, lever_arm_m: as in the flight module's configuration
     """
 
-    sigma_arcsec: float = Field(5.0, gt=0.0)
-    bias_sigma_arcsec: float = Field(0.0, ge=0.0)
-    outlier_fraction: float = Field(0.0, ge=0.0, le=1.0)
-    outlier_sigmas: float = Field(30.0, ge=1.0)
-    missed_fraction: float = Field(0.0, ge=0.0, le=1.0)
+    sigma_arcsec: float = Field(default=5.0, gt=0.0)
+    bias_sigma_arcsec: float = Field(default=0.0, ge=0.0)
+    outlier_fraction: float = Field(default=0.0, ge=0.0, le=1.0)
+    outlier_sigmas: float = Field(default=30.0, ge=1.0)
+    missed_fraction: float = Field(default=0.0, ge=0.0, le=1.0)
     mounting: tuple[float, float, float, float] = (1.0, 0.0, 0.0, 0.0)
     lever_arm_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
     ranging: Ranging | None = None

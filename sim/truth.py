@@ -16,7 +16,7 @@ MARGIN_S = 30.0  # flown beyond each end of the span, for light time and clock e
 class Forces(Settings):
     """The forces that act on every body."""
 
-    gravity_degree: int = Field(20, ge=0, le=MAX_GRAVITY_DEGREE)
+    gravity_degree: int = Field(default=20, ge=0, le=MAX_GRAVITY_DEGREE)
     sun: bool = True
     moon: bool = True
     drag: bool = True
@@ -31,12 +31,12 @@ class Body(Settings):
     It shows the sensor an ellipse of `length_m` by `width_m`, and reflects diffusely.
     """
 
-    area_to_mass_m2_kg: float = Field(0.02, ge=0.0, le=100.0)
-    drag_coefficient: float = Field(2.2, ge=0.0, le=10.0)
-    radiation_coefficient: float = Field(1.3, ge=0.0, le=2.0)
-    length_m: float = Field(1.0, gt=0.0)
-    width_m: float = Field(1.0, gt=0.0)
-    albedo: float = Field(0.175, ge=0.0, le=1.0)
+    area_to_mass_m2_kg: float = Field(default=0.02, ge=0.0, le=100.0)
+    drag_coefficient: float = Field(default=2.2, ge=0.0, le=10.0)
+    radiation_coefficient: float = Field(default=1.3, ge=0.0, le=2.0)
+    length_m: float = Field(default=1.0, gt=0.0)
+    width_m: float = Field(default=1.0, gt=0.0)
+    albedo: float = Field(default=0.175, ge=0.0, le=1.0)
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

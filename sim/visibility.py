@@ -30,14 +30,14 @@ class Visibility(Settings):
     needs_sunlight: an object in the Earth's shadow is not seen
     """
 
-    max_range_km: float | None = Field(None, gt=0.0)
-    max_phase_angle_deg: float | None = Field(None, gt=0.0, le=180.0)
-    cone_half_angle_deg: float | None = Field(None, gt=0.0, le=180.0)
-    band_half_width_deg: float | None = Field(None, gt=0.0, le=90.0)
+    max_range_km: float | None = Field(default=None, gt=0.0)
+    max_phase_angle_deg: float | None = Field(default=None, gt=0.0, le=180.0)
+    cone_half_angle_deg: float | None = Field(default=None, gt=0.0, le=180.0)
+    band_half_width_deg: float | None = Field(default=None, gt=0.0, le=90.0)
     band_plane: Literal["equator", "orbit"] = "equator"
-    limb_height_km: float = Field(100.0, ge=0.0)
+    limb_height_km: float = Field(default=100.0, ge=0.0)
     needs_sunlight: bool = True
-    min_irradiance_w_m2: float | None = Field(None, gt=0.0)
+    min_irradiance_w_m2: float | None = Field(default=None, gt=0.0)
 
 
 @dataclass(frozen=True)

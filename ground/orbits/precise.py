@@ -96,12 +96,25 @@ class _Leg:
     solution: Any
     transition_to_origin: Array
 
-    def interpolate(self, times_ns: NDArray[np.int64], transition: bool) -> tuple[Any, Array]:
-        """satkit's answer at the nearest microseconds, and the seconds that rounding left over."""
+    def states(self, times_ns: NDArray[np.int64]) -> Array:
         offsets_ns = times_ns - self.origin_ns
-        offsets_us = _microseconds(offsets_ns)
-        times = _satkit_times(_microseconds(self.origin_ns) + offsets_us)
-        return self.solution.interp(times, transition), (offsets_ns - 1000 * offsets_us) / SECOND_NS
+        # Unless its times run the way the integration did, satkit returns wrong states in silence.
+        order = np.argsort(np.abs(offsets_ns))
+        states = np.empty((len(times_ns), 6))
+        states[order] = self.solution.interp(self._nearest_times(offsets_ns[order])) / 1e3
+        # Cover what rounding to microseconds left over, under central gravity alone.
+        remainders_s = (offsets_ns - 1000 * _microseconds(offsets_ns)) / SECOND_NS
+        positions = states[:, :3]
+        gravity = -MU_EARTH * positions / np.linalg.norm(positions, axis=1, keepdims=True) ** 3
+        return states + np.hstack([states[:, 3:], gravity]) * remainders_s[:, None]
+
+    def transitions(self, times_ns: NDArray[np.int64]) -> Array:
+        times = self._nearest_times(times_ns - self.origin_ns)
+        matrices = [self.solution.interp(time, output_phi=True)[1] for time in times]
+        return np.array(matrices) @ self.transition_to_origin
+
+    def _nearest_times(self, offsets_ns: NDArray[np.int64]) -> list[Any]:
+        return _satkit_times(_microseconds(self.origin_ns) + _microseconds(offsets_ns))
 
 
 class Trajectory:
@@ -119,9 +132,7 @@ class Trajectory:
         times = np.asarray(times_ns, dtype=np.int64)
         states = np.empty((len(times), 6))
         for leg, chosen in self._legs_at(times):
-            states_m, remainder_s = leg.interpolate(times[chosen], transition=False)
-            states_m[:, :3] += states_m[:, 3:] * remainder_s[:, None]
-            states[chosen] = states_m / 1e3
+            states[chosen] = leg.states(times[chosen])
         return states
 
     def state(self, time_ns: int) -> Array:
@@ -134,8 +145,7 @@ class Trajectory:
         times = np.asarray(times_ns, dtype=np.int64)
         matrices = np.empty((len(times), 6, 6))
         for leg, chosen in self._legs_at(times):
-            pairs, _ = leg.interpolate(times[chosen], transition=True)
-            matrices[chosen] = np.array([matrix for _, matrix in pairs]) @ leg.transition_to_origin
+            matrices[chosen] = leg.transitions(times[chosen])
         return matrices
 
     def _legs_at(self, times_ns: NDArray[np.int64]) -> Iterator[tuple[_Leg, NDArray[np.bool_]]]:
@@ -169,11 +179,8 @@ def propagate(
         raise InputError("a state is six finite numbers: position in km and velocity in km/s")
     if end_ns < start_ns:
         raise InputError("the span to propagate over ends before it starts")
-    epoch_ns, start_ns, end_ns = (
-        int(epoch_ns),
-        int(min(start_ns, epoch_ns)),
-        int(max(end_ns, epoch_ns)),
-    )
+    epoch_ns = int(epoch_ns)
+    start_ns, end_ns = min(int(start_ns), epoch_ns), max(int(end_ns), epoch_ns)
     if end_ns - start_ns > MAX_SPAN_DAYS * DAY_NS:
         raise InputError(
             f"the span to propagate over, epoch included, exceeds {MAX_SPAN_DAYS} days"
@@ -184,8 +191,8 @@ def propagate(
     earlier = [burn for burn in reversed(ordered) if start_ns < burn.time_ns < epoch_ns]
     later = [burn for burn in ordered if epoch_ns <= burn.time_ns <= end_ns]
     backwards = list(_integrate(initial, epoch_ns, start_ns, earlier, options))
-    # The extra microsecond gives even an empty span, or a burn at the very end, a leg to read.
-    forwards = list(_integrate(initial, epoch_ns, end_ns + 1000, later, options))
+    # The extra nanosecond gives even an empty span, or a burn at the very end, a leg to read.
+    forwards = list(_integrate(initial, epoch_ns, end_ns + 1, later, options))
     return Trajectory(backwards[::-1] + forwards, start_ns, end_ns, transition)
 
 
@@ -210,14 +217,12 @@ def _integrate(
                 raise ReentryError(f"the orbit is below 80 km, {elapsed_s:.0f} s from its epoch")
             safe_ns = int(_time_clear_of_reentry(state, direction)) * SECOND_NS
             span_ns = direction * min(abs(stop_ns - time_ns), safe_ns)
-            leg = _Leg(
-                time_ns, time_ns + span_ns, _solve(state, time_ns, span_ns, options), transition
-            )
+            solution = _solve(state, time_ns, span_ns, options)
+            leg = _Leg(time_ns, time_ns + span_ns, solution, transition)
             yield leg
-            time_ns, state = leg.end_ns, leg.solution.state / 1e3
-            state[:3] += state[3:] * (span_ns - 1000 * _microseconds(span_ns)) / SECOND_NS
+            time_ns, state = leg.end_ns, leg.states(np.array([leg.end_ns]))[0]
             if options["output_phi"]:
-                transition = leg.solution.phi @ transition
+                transition = solution.phi @ transition
         if burn:
             state = _after_burn(state, burn) if direction > 0 else _before_burn(state, burn)
 
@@ -255,7 +260,8 @@ def _impulse(before: Array, burn: Burn) -> Array:
 
 def _solve(state: Array, origin_ns: int, span_ns: int, options: dict[str, Any]) -> Any:
     origin_us = _microseconds(origin_ns)
-    begin, end = _satkit_times(np.array([origin_us, origin_us + _microseconds(span_ns)]))
+    span_us = _microseconds(span_ns) or (1 if span_ns > 0 else -1)  # an empty run cannot be read
+    begin, end = _satkit_times(np.array([origin_us, origin_us + span_us]))
     try:
         return offline_satkit().propagate(state * 1e3, begin, end, **options)
     except (RuntimeError, ValueError) as error:
