@@ -1,0 +1,23 @@
+"""Long work, cut into slices.
+
+A job is a generator. It yields the rough number of floating-point operations done since its last
+yield, and returns its result. Counting operations instead of reading a clock keeps the slicing,
+and so every output, the same from run to run and from target to target.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import TypeVar
+
+    Result = TypeVar("Result")
+    Job = Generator[int, None, Result]
+
+
+def finish(job: "Job[Result]") -> "Result":
+    """Run a job to its end at once: for the ground, and for tests."""
+    try:
+        while True:
+            next(job)
+    except StopIteration as stop:
+        return stop.value
