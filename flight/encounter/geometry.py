@@ -65,8 +65,9 @@ def encounter_windows(
     Outside them the two-body distance exceeds margin_km + margin_km_s * t. What the bounded work
     cannot rule out stays in. A window of a slow pair may hold several closest approaches.
     """
-    if not isfinite(horizon_s + margin_km + margin_km_s) or min(margin_km, margin_km_s) < 0.0:
-        raise ValueError("the horizon and margins must be finite, and margins not negative")
+    limits = horizon_s, margin_km, margin_km_s
+    if not isfinite(sum(limits)) or min(limits) < 0.0:
+        raise ValueError("the horizon and margins must be finite and not negative")
     margin_km += _ROUNDING_KM
     widest = margin_km + margin_km_s * horizon_s
     windows: Windows = []

@@ -137,6 +137,6 @@ def _arc_per_height(x: float, k: float) -> float:
         shift = root_x * (root_y + root_z) + root_y * root_z
         tail += weight / (root_z * (z + shift))
         x, y, z, weight = 0.25 * (x + shift), 0.25 * (y + shift), 0.25 * (z + shift), 0.25 * weight
-        if abs(x - z) + abs(y - z) < 1e-4 * z:
+        if abs(x - z) + abs(y - z) < 1e-5 * z:
             break
     return sqrt(3.0 / (x + y + z)) + k * (tail + weight / 3.0 * (0.2 * (x + y + 3.0 * z)) ** -1.5)
