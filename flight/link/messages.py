@@ -1,0 +1,151 @@
+"""The records that exist only on the link, and the list of every packet in each direction."""
+
+from flight.config import Config
+from flight.inputs import AssetState, Frame
+from flight.message import Message
+from flight.outputs import Alert, Conjunction, Refusal, StateChange, Status, TrackEvent, TrackReport
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flight.monitor import Monitor
+
+VERSION = 1  # of the whole dictionary: raise it when the layout of any packet changes
+MODES = ("free-running", "lock-step")
+RESULTS = (
+    "done",
+    "refused",
+    "corrupt",
+    "bad-length",
+    "bad-header",
+    "unknown-apid",
+    "bad-value",
+    "wrong-version",
+    "wrong-mode",
+    "not-configured",
+    "no-memory",
+    "single-precision",
+)
+
+
+class Hello(Message):
+    """Command: open a conversation, and zero the link's counters. The reply is a LinkStatus.
+
+    version: of the sender's dictionary; the mode is taken only if it is the receiver's too
+    mode: in "lock-step" the monitor steps and packets are sent only as commands ask
+    """
+
+    APID = 0x002
+    FIELDS = (("version", "H", VERSION), ("mode", MODES))
+
+
+class Run(Message):
+    """Command, in lock step: step until there is a packet to send, and reply with that one.
+
+    max_steps: the most steps to take; it stops sooner when the monitor is idle
+    """
+
+    APID = 0x003
+    FIELDS = (("max_steps", "H"),)
+
+
+class Report(Message):
+    """Command: queue a Status, every TrackReport, every Conjunction, and last a LinkStatus.
+
+    spare: zero; a space packet cannot be empty
+    """
+
+    APID = 0x004
+    FIELDS = (("spare", "B", 0),)
+
+
+class ClearAsset(Message):
+    """Command: stop protecting an asset.
+
+    asset: its number
+    """
+
+    APID = 0x012
+    FIELDS = (("asset", "B"),)
+
+
+class Tick(Message):
+    """Command: time has passed with no frame.
+
+    time_ns: the time now
+    """
+
+    APID = 0x013
+    FIELDS = (("time_ns", "q"),)
+
+
+class Flush(Message):
+    """Command: the data has ended; use every detection held and judge every track afresh.
+
+    spare: zero
+    """
+
+    APID = 0x014
+    FIELDS = Report.FIELDS
+
+
+class Ack(Message):
+    """The end of the answer to a command, or word of a frame that could not be read.
+
+    apid, count: the command's APID and sequence count; zero after a corrupt frame
+    result: "refused" is the monitor's refusal of an input, and a Refusal event says why
+    steps: steps taken for a Run
+    busy: 1 while the monitor has work to do
+    reply_apid, reply_count: those of the reply sent just before this; zero if there is none
+    """
+
+    APID = 0x130
+    FIELDS = (
+        ("apid", "H"),
+        ("count", "H"),
+        ("result", RESULTS),
+        ("steps", "H"),
+        ("busy", "B"),
+        ("reply_apid", "H"),
+        ("reply_count", "H"),
+    )
+
+
+class LinkStatus(Message):
+    """The application's version, and its counters since the last Hello.
+
+    version: of its dictionary
+    corrupt: frames that failed their CRC or overflowed the buffer
+    rejected: intact packets that were not executed
+    repeated: commands that came again, and were answered again without being executed
+    """
+
+    APID = 0x131
+    FIELDS = (
+        ("version", "H", VERSION),
+        ("corrupt", "I", 0),
+        ("rejected", "I", 0),
+        ("repeated", "I", 0),
+    )
+
+
+COMMANDS = (Frame, Run, AssetState, Tick, Report, Flush, ClearAsset, Config, Hello)
+EVENTS = (Alert, TrackEvent, StateChange, Refusal)
+TELEMETRY = (Ack, LinkStatus, Status, TrackReport, Conjunction) + EVENTS
+
+
+def apply(command: Message, monitor: "Monitor") -> bool:
+    """Make the call that a Frame, AssetState, ClearAsset, Tick or Flush stands for.
+
+    Returns False if the monitor refused.
+    """
+    if isinstance(command, Frame):
+        return monitor.submit(command)
+    if isinstance(command, AssetState):
+        return monitor.set_asset_state(command)
+    if isinstance(command, ClearAsset):
+        monitor.clear_asset(command.asset)
+    elif isinstance(command, Tick):
+        monitor.tick(command.time_ns)
+    else:
+        monitor.flush()
+    return True

@@ -1,0 +1,134 @@
+"""The commands `lookout replay` and `lookout hil`. Heavy imports wait until a command runs."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from ground.cli import options as shared
+from ground.cli import print_json, printable
+from ground.errors import InputError
+
+app = Typer(help="Prepare the targets that run the flight module.", no_args_is_help=True)
+
+
+def replay(
+    file: Annotated[Path, Argument(metavar="FILE", help="The observations.")],
+    target: Annotated[
+        str,
+        Option(metavar="T", help="cpython, micropython, ulab, a serial port or a pyserial URL."),
+    ] = "cpython",
+    asset: Annotated[
+        list[Path] | None,
+        Option(metavar="OEM", help="Another spacecraft to protect: an OEM or a TLE. Up to four."),
+    ] = None,
+    hard_body_m: Annotated[
+        float | None, Option(help="Combined radius of both objects.  [default: 10]")
+    ] = None,
+    alert_probability: Annotated[
+        float | None, Option(help="Probability that raises an alert.  [default: 1e-4]")
+    ] = None,
+    look_ahead_h: Annotated[
+        float | None,
+        Option(help="How far ahead to look.  [default: 24, or 4 revolutions if that is less]"),
+    ] = None,
+    spacecraft_mass_kg: Annotated[
+        float | None, Option(help="Decides whether a hit is catastrophic.  [default: 1000]")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Any setting of the monitor. May be repeated."),
+    ] = None,
+    sigma_arcsec: shared.SigmaArcsec = None,
+    sigma_range_km: shared.SigmaRangeKm = None,
+    site: shared.Site = None,
+    observer: shared.Observer = None,
+    frame: shared.Frame = None,
+    apparent: shared.Apparent = False,
+    star_relative: shared.StarRelative = False,
+    sort: Annotated[bool, Option("--sort", help="Put the rows in time order first.")] = False,
+    heap_kib: Annotated[
+        int | None, Option(help="Heap of the target micropython.  [default: 2048]")
+    ] = None,
+    baud: Annotated[int, Option(help="Speed of a serial port.")] = 115200,
+    timeout_s: Annotated[float, Option(min=0.1, max=3600, help="Longest silence allowed.")] = 20.0,
+    json: shared.Json = False,
+) -> None:
+    """Play recorded detections to the flight module, and report its final view."""
+    from hil import replay as replaying
+    from hil.replay.settings import look_ahead_settings, parse_settings
+    from hil.replay.summary import summarise
+
+    flags = {
+        "hard_body_m": hard_body_m,
+        "alert_probability": alert_probability,
+        "spacecraft_mass_kg": spacecraft_mass_kg,
+    }
+    settings = {name: value for name, value in flags.items() if value is not None}
+    assigned = parse_settings(assignments or ())
+    if twice := settings.keys() & assigned.keys():
+        raise InputError(f"{min(twice)} is given both by its own option and by --set")
+    if look_ahead_h is not None:
+        settings |= look_ahead_settings(look_ahead_h)
+    options = shared.read_options(
+        sigma_arcsec, sigma_range_km, site, observer, frame, apparent, star_relative
+    )
+    with _progress_bar() as progress:
+        result = replaying.replay(
+            file,
+            target,
+            assets=asset or (),
+            settings=settings | assigned,
+            options=options,
+            sort=sort,
+            heap_kib=heap_kib,
+            baud=baud,
+            timeout_s=timeout_s,
+            progress=progress,
+        )
+    if json:
+        print_json(result.to_json())
+    else:
+        print(summarise(result.to_json()))
+
+
+@app.command()
+def setup(json: shared.Json = False) -> None:
+    """Install MicroPython with ulab, by npm, and check that each interpreter starts."""
+    from ground.errors import LinkError
+    from hil.session import open_session
+    from hil.targets import INTERPRETERS, ulab
+
+    ulab.install()
+    problems: dict[str, str | None] = dict.fromkeys(INTERPRETERS)
+    for name in INTERPRETERS:
+        try:
+            open_session(name).close()
+        except LinkError as error:
+            if name == "ulab":
+                raise
+            problems[name] = str(error)
+    if json:
+        targets = {name: {"ready": not why, "problem": why} for name, why in problems.items()}
+        print_json({"ulab_folder": str(ulab.runtime_folder()), "targets": targets})
+        return
+    for name, problem in problems.items():
+        print(printable(f"{name}: {problem or 'ready'}"))
+    print(printable(f"MicroPython {ulab.VERSION} with ulab is in {ulab.runtime_folder()}"))
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on standard error that leaves no trace, and only where a person is watching."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    if not console.file.isatty():
+        yield None
+        return
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Replaying", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

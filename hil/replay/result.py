@@ -1,0 +1,159 @@
+"""What a replay found, and its JSON form."""
+
+from dataclasses import dataclass
+from math import atan2, degrees, hypot
+from typing import Any
+
+import numpy as np
+
+from flight.config import Config
+from flight.message import Message
+from flight.outputs import Alert, Conjunction, Refusal, StateChange, TrackEvent, TrackReport
+from ground.orbits.orbit import Orbit
+from ground.time import format_utc
+from hil.session import View
+
+FORMAT_VERSION = 1
+_EVENT_TYPES = {Alert: "alert", TrackEvent: "track", StateChange: "state", Refusal: "refusal"}
+_HAZARD_FIELDS = ("area_m2", "diameter_max_m", "diameter_min_m", "mass_kg", "detection_range_km")
+
+
+@dataclass(frozen=True)
+class RefusedRows:
+    """A line that could not be read, or those of one frame of which some or all were refused."""
+
+    lines: tuple[int, ...]
+    reason: str
+    detail: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayResult:
+    """The monitor's final view, and how it came to it. `assets` are names, from asset 1 on."""
+
+    target: str
+    config: Config
+    rows: int
+    view: View
+    events: tuple[Message, ...]
+    refused: tuple[RefusedRows, ...]
+    assets: tuple[str, ...]
+    notes: tuple[str, ...]
+    steps: int
+    corrupt_packets: int
+
+    def to_json(self) -> dict[str, Any]:
+        status = self.view.status
+        counters = status.as_dict()
+        for name in ("time_ns", "state", "doubt"):
+            del counters[name]
+        conjunctions = sorted(
+            self.view.conjunctions, key=lambda c: (c.verdict != "alert", c.tca_ns, c.track, c.asset)
+        )
+        return {
+            "version": FORMAT_VERSION,
+            "target": self.target,
+            "time_utc": format_utc(status.time_ns),
+            "state": status.state,
+            "reason": _reason(status),
+            "assets": [{"asset": n, "name": name} for n, name in enumerate(self.assets, 1)],
+            "tracks": [track_json(t) for t in sorted(self.view.tracks, key=lambda t: t.track)],
+            "conjunctions": [conjunction_json(conjunction) for conjunction in conjunctions],
+            "unjudged": _unjudged(self.view),
+            "events": [event_json(event) for event in self.events],
+            "refused": [
+                {"lines": list(rows.lines), "reason": rows.reason, "detail": rows.detail}
+                for rows in self.refused
+            ],
+            "notes": list(self.notes),
+            "counters": {
+                "rows": self.rows,
+                **counters,
+                "steps": self.steps,
+                "corrupt_packets": self.corrupt_packets,
+            },
+            "config": self.config.as_dict(),
+        }
+
+
+def track_orbit(track: TrackReport) -> Orbit | None:
+    if not track.has_orbit:
+        return None
+    lower = np.zeros((6, 6))
+    lower[np.tril_indices(6)] = track.covariance
+    covariance = lower + np.tril(lower, -1).T
+    return Orbit(track.epoch_ns, track.position_km, track.velocity_km_s, covariance)
+
+
+def track_json(track: TrackReport) -> dict[str, Any]:
+    orbit = track_orbit(track)
+    x, y, z = track.direction
+    return {
+        "id": track.track,
+        "observations": track.observations,
+        "orbit": orbit and orbit.to_json(),
+        "reason": _reason(track),
+        "reduced_chi_square": track.reduced_chi_square if orbit else None,
+        "last_seen": {
+            "utc": format_utc(track.last_seen_ns),
+            "ra_deg": degrees(atan2(y, x)) % 360.0,
+            "dec_deg": degrees(atan2(z, hypot(x, y))),
+        },
+        "hazard": {name: getattr(track, name) or None for name in _HAZARD_FIELDS},
+    }
+
+
+def conjunction_json(conjunction: Conjunction | Alert) -> dict[str, Any]:
+    crosses = conjunction.geometric_arc_km >= 0.0
+    return {
+        "track": conjunction.track,
+        "asset": conjunction.asset,
+        "alert": conjunction.verdict == "alert",
+        "verdict": conjunction.verdict,
+        "reason": _reason(conjunction),
+        "severity": conjunction.severity,
+        "tca_utc": format_utc(conjunction.tca_ns),
+        "sigma_tca_s": conjunction.sigma_tca_s,
+        "miss_km": conjunction.miss_km,
+        "miss_vector_km": list(conjunction.miss_vector_km),
+        "relative_speed_km_s": conjunction.relative_speed_km_s,
+        "probability": conjunction.probability,
+        "slow": bool(conjunction.slow),
+        "ellipse": {
+            "sigma_major_km": conjunction.sigma_major_km,
+            "sigma_minor_km": conjunction.sigma_minor_km,
+            "major_axis": list(conjunction.major_axis),
+            "minor_axis": list(conjunction.minor_axis),
+        },
+        "geometric": {
+            "arc_distance_km": conjunction.geometric_arc_km if crosses else None,
+            "tca_utc": format_utc(conjunction.geometric_tca_ns) if crosses else None,
+        },
+    }
+
+
+def event_json(event: Message) -> dict[str, Any]:
+    fields = event.as_dict()
+    entry = {"utc": format_utc(fields.pop("time_ns")), "type": _EVENT_TYPES[type(event)]}
+    if isinstance(event, Alert):
+        fields = {"change": event.change, **conjunction_json(event)}
+    return entry | fields
+
+
+def _reason(record: Message) -> str | None:
+    return None if record.doubt == "none" else record.doubt
+
+
+def _unjudged(view: View) -> list[dict[str, Any]]:
+    """Doubts about the monitor as a whole (no track), a track (no asset), or one encounter."""
+    doubts: list[tuple[Any, ...]] = []
+    if _reason(view.status):
+        doubts.append((None, None, None, view.status.doubt))
+    doubts += [(track.track, None, None, track.doubt) for track in view.tracks if _reason(track)]
+    doubts += [
+        (conjunction.track, conjunction.asset, format_utc(conjunction.tca_ns), conjunction.doubt)
+        for conjunction in view.conjunctions
+        if conjunction.verdict == "unjudged"
+    ]
+    keys = ("track", "asset", "tca_utc", "reason")
+    return [dict(zip(keys, doubt, strict=True)) for doubt in doubts]

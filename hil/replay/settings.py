@@ -1,0 +1,66 @@
+"""The monitor's configuration for a replay: sized from the file, then as the user says."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from flight.config import Config
+from ground.errors import InputError, quoted
+
+_FIELDS: dict[str, Any] = {field[0]: field for field in Config.FIELDS}
+_SPARE_TRACKS = 4  # for false detections, while every real object is followed
+
+
+def configure(largest_frame: int, settings: Mapping[str, Any]) -> Config:
+    """The defaults, with room for `largest_frame` objects at once, changed by `settings`."""
+    sized = {
+        "max_detections": _at_least("max_detections", largest_frame),
+        "max_tracks": _at_least("max_tracks", largest_frame + _SPARE_TRACKS),
+    }
+    for name in settings:
+        _field(name)
+    try:
+        return Config(**{**sized, **settings})
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """Values for Config's fields from texts like "hard_body_m=20" or "lever_arm_m=1,0,0.5"."""
+    settings = {}
+    for assignment in assignments:
+        name, _, text = assignment.partition("=")
+        name, _, default, *_ = _field(name.strip().lower().replace("-", "_"))
+        try:
+            if isinstance(default, tuple):
+                settings[name] = tuple(float(part) for part in text.strip("()[] ").split(","))
+            else:
+                settings[name] = type(default)(text)
+        except ValueError as error:
+            example = ",".join(map(str, default)) if isinstance(default, tuple) else default
+            raise InputError(
+                f"--set {quoted(assignment)}: expected like {name}={example}"
+            ) from error
+    return settings
+
+
+def look_ahead_settings(hours: float) -> dict[str, float]:
+    """Look this far ahead, with the limit in revolutions raised as far as it goes."""
+    *_, shortest_s, longest_s = _FIELDS["look_ahead_s"]
+    if not shortest_s <= hours * 3600.0 <= longest_s:
+        limits = f"{shortest_s / 3600.0:.3f} to {longest_s / 3600.0:g}"
+        raise InputError(f"--look-ahead-h is {hours:g}: expected {limits}")
+    most_revolutions = _FIELDS["look_ahead_revolutions"][-1]
+    return {"look_ahead_s": hours * 3600.0, "look_ahead_revolutions": most_revolutions}
+
+
+def _field(name: str) -> tuple[Any, ...]:
+    if name not in _FIELDS:
+        choices = ", ".join(get_close_matches(name, _FIELDS) or _FIELDS)
+        raise InputError(f"the monitor has no setting {quoted(name)}; it has {choices}")
+    return _FIELDS[name]
+
+
+def _at_least(name: str, wanted: int) -> int:
+    _, _, default, _, highest = _FIELDS[name]
+    return min(max(default, wanted), highest)

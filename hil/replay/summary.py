@@ -1,0 +1,155 @@
+"""A replay's result in words, made from its JSON form so that the two cannot disagree."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from ground.cli import printable
+from ground.time import SECOND_NS, parse_utc
+
+Json = dict[str, Any]
+
+_LINES_SHOWN = 8
+_REASONS_SHOWN = 12
+_STATES = {
+    "nominal": "no hit is predicted within the look-ahead",
+    "precaution": "a lesser hit threatens, or something cannot be judged",
+    "danger": "a catastrophic hit threatens",
+}
+_REASONS = {
+    "too-few-observations": "too few observations for an orbit",
+    "range-not-observable": "range is not observable from these angles",
+    "ambiguous-orbit": "more than one orbit fits",
+    "fit-failed": "no orbit fits the observations",
+    "not-yet-assessed": "its encounters have not been assessed yet",
+    "platform-unknown": "the protected spacecraft's own orbit is unknown or stale",
+    "too-uncertain": "the orbit is too uncertain to rule out a hit",
+    "slow-encounter": "the encounter is too slow for the 2D probability to hold",
+    "numerical-fault": "a computation failed",
+    "overload": "there was more to track than there is room for",
+    "not-finite": "a value is not a finite number",
+    "out-of-range": "a value is out of range",
+    "non-unit-quaternion": "the quaternion is not of unit length",
+    "time-backwards": "time runs backwards; --sort puts the rows in order",
+    "discontinuity": "the observer's time or position jumps",
+    "too-many-detections": "more rows share a time than max_detections allows",
+    "position-disagrees": "another row of the same time puts the observer elsewhere",
+}
+
+
+def summarise(result: Json) -> str:
+    sections = (_headline, _conjunctions, _unjudged, _tracks, _refused, _notes)
+    blocks = ("\n".join(map(printable, section(result))) for section in sections)
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _headline(result: Json) -> Iterator[str]:
+    counters = result["counters"]
+    yield f"State: {result['state'].upper()} ({_STATES[result['state']]})"
+    yield (
+        f"Replayed {counters['rows']:,} rows on {result['target']}, to {result['time_utc']}: "
+        f"{counters['detections_accepted']:,} accepted, {counters['outliers']:,} of them outliers."
+    )
+
+
+def _conjunctions(result: Json) -> Iterator[str]:
+    now_ns = parse_utc(result["time_utc"])
+    for conjunction in result["conjunctions"]:
+        track, victim = conjunction["track"], _spacecraft(result, conjunction["asset"])
+        when = _duration((parse_utc(conjunction["tca_utc"]) - now_ns) / SECOND_NS)
+        if conjunction["alert"]:
+            severity = conjunction["severity"]
+            yield f"COLLISION WARNING: track {track} may hit {victim} {when} ({severity})"
+        else:
+            yield f"{conjunction['verdict'].capitalize()}: track {track} passes {victim} {when}"
+        yield from _figures(conjunction, result["config"]["hard_body_m"])
+
+
+def _figures(conjunction: Json, hard_body_m: float) -> Iterator[str]:
+    ellipse, geometric = conjunction["ellipse"], conjunction["geometric"]
+    sigmas = " by ".join(_length(ellipse[key]) for key in ("sigma_major_km", "sigma_minor_km"))
+    yield (
+        f"  closest approach  {conjunction['tca_utc']} (sigma {conjunction['sigma_tca_s']:.3f} s), "
+        f"at {conjunction['relative_speed_km_s']:.3f} km/s"
+    )
+    yield f"  miss distance     {_length(conjunction['miss_km'])} (sigma {sigmas})"
+    yield f"  probability       {conjunction['probability']:.2e} for a radius of {hard_body_m:g} m"
+    if geometric["tca_utc"]:
+        arcs = _length(geometric["arc_distance_km"])
+        yield f"  geometry alone    {geometric['tca_utc']}, with {arcs} of arc to the crossing"
+    else:
+        yield "  geometry alone    finds no crossing of the two orbits"
+    if reason := conjunction["reason"] or (conjunction["slow"] and "slow-encounter"):
+        yield f"  caution           {_explain(reason)}"
+
+
+def _unjudged(result: Json) -> Iterator[str]:
+    if result["unjudged"]:
+        yield "Could not be judged:"
+    for doubt in result["unjudged"]:
+        subject = "the whole picture" if doubt["track"] is None else f"track {doubt['track']}"
+        if doubt["tca_utc"]:
+            subject += f" and {_spacecraft(result, doubt['asset'])} at {doubt['tca_utc']}"
+        yield f"  {subject}: {_explain(doubt['reason'])}"
+
+
+def _tracks(result: Json) -> Iterator[str]:
+    yield "Tracks:" if result["tracks"] else "No object is tracked."
+    for track in result["tracks"]:
+        if orbit := track["orbit"]:
+            elements = orbit["elements"]
+            size = "parabolic" if elements["a_km"] is None else f"a {elements['a_km']:,.1f} km"
+            found = f"{size}, e {elements['e']:.4f}, i {elements['i_deg']:.3f} deg"
+            if covariance := orbit["covariance"]:
+                variance = sum(abs(covariance[axis][axis]) for axis in range(3))
+                found += f", position sigma {_length(variance**0.5)}"
+        else:
+            seen = track["last_seen"]
+            found = f"no orbit; last at RA {seen['ra_deg']:.4f}, Dec {seen['dec_deg']:+.4f} deg"
+        if mass := track["hazard"]["mass_kg"]:
+            found += f", about {mass:.3g} kg"
+        yield f"  {track['id']:>3}  {track['observations']:>5,} observations  {found}"
+
+
+def _refused(result: Json) -> Iterator[str]:
+    by_reason: dict[str, list[int]] = defaultdict(list)
+    for refusal in result["refused"]:
+        by_reason[refusal["detail"] or _explain(refusal["reason"])] += refusal["lines"]
+    if by_reason:
+        yield "Refused, and so not part of this verdict:"
+    for reason, lines in list(by_reason.items())[:_REASONS_SHOWN]:
+        shown = ", ".join(map(str, lines[:_LINES_SHOWN]))
+        more = f" and {len(lines) - _LINES_SHOWN:,} more" if len(lines) > _LINES_SHOWN else ""
+        yield f"  {'lines' if len(lines) > 1 else 'line'} {shown}{more}: {reason}"
+    if len(by_reason) > _REASONS_SHOWN:
+        yield f"  and for {len(by_reason) - _REASONS_SHOWN:,} more reasons, which --json lists"
+
+
+def _notes(result: Json) -> Iterator[str]:
+    yield from result["notes"]
+    counters = result["counters"]
+    if counters["shed"]:
+        yield f"Tracking was given up {counters['shed']:,} times for want of room: see max_tracks."
+    if counters["faults"]:
+        yield f"Numerical faults contained: {counters['faults']:,}."
+    if counters["corrupt_packets"]:
+        yield f"Corrupt packets dropped and sent again: {counters['corrupt_packets']:,}."
+
+
+def _spacecraft(result: Json, asset: int) -> str:
+    return f"asset {asset} ({result['assets'][asset - 1]['name']})" if asset else "this spacecraft"
+
+
+def _explain(reason: str) -> str:
+    return _REASONS.get(reason, reason)
+
+
+def _length(km: float) -> str:
+    return f"{km * 1e3:,.1f} m" if km < 10.0 else f"{km:,.1f} km"
+
+
+def _duration(seconds: float) -> str:
+    size = abs(seconds)
+    unit, unit_s = ("s", 1) if size < 300 else ("min", 60) if size < 7200 else ("h", 3600)
+    text = f"{size / unit_s:.1f} {unit}"
+    return f"in {text}" if seconds >= 0 else f"{text} ago"

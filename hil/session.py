@@ -1,0 +1,223 @@
+"""Drives a monitor frame by frame: over the link on any target, or directly with no packets."""
+
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from flight.monitor import Monitor
+
+from flight.config import Config
+from flight.inputs import MAX_ASSETS, Frame
+from flight.link import messages
+from flight.message import Message
+from flight.outputs import Conjunction, Refusal, Status, TrackReport
+from ground.ephemeris import Ephemeris
+from ground.errors import InputError, NoSolutionError
+from ground.time import format_utc
+from hil.assets import AssetFeed
+from hil.link import DEFAULT_TIMEOUT_S, Answer, Link
+from hil.targets import DEFAULT_BAUD, Target, open_target
+
+__all__ = ["DirectSession", "LinkSession", "Session", "View", "open_session"]
+
+_STEPS_PER_RUN = 16  # few enough that a slow board's silence is not taken for its death
+_MOST_STEPS = 2_000_000
+_COMPLAINTS = {
+    "no-memory": "has too small a heap for this configuration (MemoryError)",
+    "single-precision": "has single-precision floats, and the monitor needs double precision",
+    "not-configured": "was reset, and has lost its configuration",
+    "wrong-mode": "was reset, and has left lock step",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """All that the monitor reports, at one moment."""
+
+    status: Status
+    tracks: tuple[TrackReport, ...]
+    conjunctions: tuple[Conjunction, ...]
+
+
+class Session(ABC):
+    """One run of a monitor. `events` holds every event so far, and `steps` counts its steps.
+
+    A method with `max_steps` steps the monitor until it is idle, or that many times at most, and
+    returns the events that came. A refused input is a Refusal among them.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.events: list[Message] = []
+        self.steps = 0
+        self.assets: list[AssetFeed] = []
+        self._time_ns: int | None = None
+
+    def protect(self, ephemeris: Ephemeris) -> int:
+        """Add an asset, whose points are then kept fresh. Returns its number."""
+        if len(self.assets) == MAX_ASSETS:
+            raise InputError(f"at most {MAX_ASSETS} assets can be protected")
+        self.assets.append(AssetFeed(len(self.assets) + 1, ephemeris, self.config))
+        if self._time_ns is not None:
+            self._refresh_assets(self._time_ns)
+        return len(self.assets)
+
+    def submit(self, frame: Frame, max_steps: int | None = None) -> list[Message]:
+        first = len(self.events)
+        if len(frame.detections) > self.config.max_detections:
+            self._refuse("too-many-detections")  # the target has no buffer for such a packet
+        elif self._apply(frame):
+            self._refresh_assets(frame.time_ns)
+        self.run(max_steps)
+        return self.events[first:]
+
+    def tick(self, time_ns: int, max_steps: int | None = None) -> list[Message]:
+        """Let time pass with no frame."""
+        if self._apply(messages.Tick(time_ns=time_ns)):
+            self._refresh_assets(time_ns)
+        return self.run(max_steps)
+
+    def flush(self, max_steps: int | None = None) -> list[Message]:
+        """Have every detection used and every track judged afresh, as at the end of the data."""
+        self._apply(messages.Flush())
+        return self.run(max_steps)
+
+    def run(self, max_steps: int | None = None) -> list[Message]:
+        first = len(self.events)
+        busy = self._run(_MOST_STEPS if max_steps is None else max_steps)
+        if busy and max_steps is None:
+            raise NoSolutionError(f"the monitor was still busy after {_MOST_STEPS:,} steps")
+        return self.events[first:]
+
+    @abstractmethod
+    def view(self) -> View:
+        """What the monitor reports now. Asking changes nothing."""
+
+    def close(self) -> None:  # noqa: B027 (a direct session holds nothing)
+        """Stop the target, if there is one."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _apply(self, command: Message) -> bool:
+        """Give the monitor a Frame, AssetState, Tick or Flush. Returns whether it was taken."""
+
+    @abstractmethod
+    def _run(self, max_steps: int) -> bool:
+        """Step, and collect events. Returns whether the monitor is still busy."""
+
+    def _refuse(self, reason: str) -> None:
+        self.events.append(Refusal(time_ns=self._time_ns or 0, reason=reason))
+
+    def _refresh_assets(self, time_ns: int) -> None:
+        self._time_ns = time_ns
+        for feed in self.assets:
+            for point in feed.points_due(time_ns):
+                if not self._apply(point):
+                    name, time = feed.ephemeris.name, format_utc(point.time_ns)
+                    raise InputError(f"the monitor refused the state of asset {name} at {time}")
+
+
+class DirectSession(Session):
+    """Calls a Monitor in this process. Optional fields keep their double precision here."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.monitor = Monitor(config)
+
+    def view(self) -> View:
+        monitor = self.monitor
+        return View(monitor.status(), tuple(monitor.tracks()), tuple(monitor.conjunctions()))
+
+    def _apply(self, command: Message) -> bool:
+        return messages.apply(command, self.monitor)
+
+    def _run(self, max_steps: int) -> bool:
+        for _ in range(max_steps):
+            if not self.monitor.busy:
+                break
+            self.events.extend(self.monitor.step())
+            self.steps += 1
+        return self.monitor.busy
+
+
+class LinkSession(Session):
+    """Runs the application on `target` in lock step, and closes the target at the end.
+
+    `link_status` is the application's LinkStatus as of the latest view.
+    """
+
+    def __init__(self, target: Target, config: Config, timeout_s: float = DEFAULT_TIMEOUT_S):
+        super().__init__(config)
+        self.link = Link(target, timeout_s)
+        self.link_status: Message = messages.LinkStatus()
+        try:
+            self._send(messages.Hello(mode="lock-step"))
+            self._send(config)
+        except BaseException:
+            target.close()
+            raise
+
+    def view(self) -> View:
+        self._send(messages.Report())
+        status, *records, self.link_status = self._drain()
+        assert isinstance(status, Status)
+        return View(
+            status,
+            tuple(record for record in records if isinstance(record, TrackReport)),
+            tuple(record for record in records if isinstance(record, Conjunction)),
+        )
+
+    def close(self) -> None:
+        self.link.target.close()
+
+    def _apply(self, command: Message) -> bool:
+        try:
+            return self._send(command).ack.result == "done"
+        except (OverflowError, struct.error):  # a value too large for its field
+            self._refuse("out-of-range")
+            return False
+
+    def _run(self, max_steps: int) -> bool:
+        last_step = self.steps + max_steps
+        while True:
+            answer = self._send(messages.Run(max_steps=min(last_step - self.steps, _STEPS_PER_RUN)))
+            self.steps += answer.ack.steps
+            if answer.reply:
+                self.events.append(answer.reply)
+            elif not answer.ack.busy or self.steps == last_step:
+                return bool(answer.ack.busy)
+
+    def _drain(self) -> Iterator[Message]:
+        while reply := self._send(messages.Run(max_steps=0)).reply:
+            yield reply
+
+    def _send(self, command: Message) -> Answer:
+        answer = self.link.send(command)
+        result = answer.ack.result
+        if result in ("done", "refused"):
+            return answer
+        if result == "wrong-version" and answer.reply:
+            what = f"speaks link version {answer.reply.version}, not {messages.VERSION}"
+        else:
+            what = _COMPLAINTS.get(result, f"rejected {type(command).__name__}: {result}")
+        raise self.link.target.failure(what)
+
+
+def open_session(
+    target: str,
+    config: Config | None = None,
+    *,
+    heap_kib: int | None = None,
+    baud: int = DEFAULT_BAUD,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+) -> LinkSession:
+    """A session on cpython, micropython, ulab, a serial port or a pyserial URL."""
+    opened = open_target(target, heap_kib=heap_kib, baud=baud)
+    return LinkSession(opened, config or Config(), timeout_s)

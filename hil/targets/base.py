@@ -1,0 +1,73 @@
+"""What every target is: a two-way stream of bytes with a flight application at its far end."""
+
+from typing import Self
+
+import serial
+
+from ground.errors import LinkError
+
+DEFAULT_BAUD = 115200
+_READ_WAIT_S = 0.05
+_WRITE_WAIT_S = 30.0
+_PORT_ERRORS = (OSError, ValueError)  # pyserial's own errors are OSErrors
+
+
+class Target:
+    """The base of all targets. Wrap one in a subclass to record or disturb its traffic."""
+
+    name = "target"
+    seconds_per_byte = 0.0
+
+    def write(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    def read(self) -> bytes:
+        """The bytes that have arrived, after a short wait if there are none yet."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release the port and stop anything that was started. Safe to repeat."""
+
+    def failure(self, what: str) -> LinkError:
+        """The error to raise when `what` has happened, with all that the target can add."""
+        return LinkError(f"target {self.name} {what}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class SerialTarget(Target):
+    """A serial port or pyserial URL on which a flight application is already running."""
+
+    def __init__(self, url: str, baud: int = DEFAULT_BAUD, name: str | None = None) -> None:
+        self.name = name or url
+        try:
+            self._port = serial.serial_for_url(
+                url, baud, timeout=_READ_WAIT_S, write_timeout=_WRITE_WAIT_S, exclusive=True
+            )
+        except _PORT_ERRORS as error:
+            raise LinkError(
+                f"cannot open target {self.name}: {error}. A target is cpython, micropython, "
+                "ulab, a serial port or a pyserial URL"
+            ) from error
+        self.seconds_per_byte = 10 / baud  # with a start and a stop bit
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._port.write(data)
+        except serial.SerialTimeoutException as error:
+            raise self.failure(f"took no bytes for {_WRITE_WAIT_S:g} s") from error
+        except _PORT_ERRORS as error:
+            raise self.failure("vanished") from error
+
+    def read(self) -> bytes:
+        try:
+            return self._port.read(self._port.in_waiting or 1)
+        except _PORT_ERRORS as error:
+            raise self.failure("vanished") from error
+
+    def close(self) -> None:
+        self._port.close()
