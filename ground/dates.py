@@ -51,7 +51,8 @@ def read_date_and_time(text: str, day_first: bool | None = None) -> Reading:
     except ValueError as error:
         raise InputError(f"cannot read the time {quoted(text)}: {error}") from None
     nanosecond = int((match["second"] or "0") + (match["fraction"] or "")[:9].ljust(9, "0"))
-    scale = "UTC" if match["scale"] in ("Z", "GMT", "UT") else match["scale"]
+    # CCSDS ends a time with Z on any scale, so a Z names none.
+    scale = {"Z": None, "GMT": "UTC", "UT": "UTC"}.get(match["scale"], match["scale"])
     return Reading(mjd, minute, nanosecond, scale)
 
 

@@ -95,9 +95,18 @@ class TabulatedEphemeris(Ephemeris):
         return np.any([segment.covers(np.asarray(time_ns)) for segment in self.segments], axis=0)
 
     def covariance(self, time_ns: int) -> NDArray | None:
+        """The stated covariance, widened by the error of interpolation where that matters."""
+        position, velocity = self.state(time_ns)
+        stated = self._stated_covariance(time_ns) if self.covariances else None
+        (error_km,) = self._interpolate(np.array([time_ns]))[1]
+        if error_km <= _TOLERATED_ERROR_KM:
+            return stated
+        angular_rate = np.linalg.norm(velocity) / np.linalg.norm(position)
+        added = np.diag(np.repeat([error_km, error_km * angular_rate], 3) ** 2)
+        return added if stated is None else stated + added
+
+    def _stated_covariance(self, time_ns: int) -> NDArray:
         """Linear between the given ones on radial, transverse and normal axes; held past them."""
-        if not self.covariances:
-            return None
         epochs = self._covariance_times
         after = int(np.searchsorted(epochs, time_ns))
         early, late = int(epochs[max(after - 1, 0)]), int(epochs[min(after, len(epochs) - 1)])
@@ -111,11 +120,15 @@ class TabulatedEphemeris(Ephemeris):
     def _local_axes(self, time_ns: int) -> NDArray:
         return np.kron(np.eye(2), rtn_axes(*self.state(time_ns)))
 
-    def _states(self, time_ns: NDArray) -> NDArray:
+    def _interpolate(self, time_ns: NDArray) -> tuple[NDArray, NDArray]:
         states, error_km = np.empty((len(time_ns), 6)), np.zeros(len(time_ns))
         for segment in self.segments:
             if (inside := segment.covers(time_ns)).any():
                 states[inside], error_km[inside] = segment.interpolate(time_ns[inside])
+        return states, error_km
+
+    def _states(self, time_ns: NDArray) -> NDArray:
+        states, error_km = self._interpolate(time_ns)
         if (worst := error_km.max(initial=0.0)) > _TOLERATED_ERROR_KM:
             warnings.warn(
                 f"the states of {self.name} are too far apart, or disagree: between them its"

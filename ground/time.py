@@ -52,8 +52,7 @@ def format_utc(time_ns: int) -> str:
 def parse_time(text: str, scale: str, day_first: bool | None = None) -> int:
     """The instant of a date and time on one of SCALES. A scale written after the time wins."""
     mjd, minute, nanosecond, written_scale = read_date_and_time(text, day_first)
-    # CCSDS ends a time with Z on any scale, so a Z does not override the declared one.
-    scale = scale_named(scale) if written_scale in (None, "UTC") else str(written_scale)
+    scale = written_scale or scale_named(scale)
     if nanosecond >= MINUTE_NS:
         leaps = scale == "UTC" and _utc_lag_ns(mjd + 1) > _utc_lag_ns(mjd)
         if not (leaps and minute == 1439):

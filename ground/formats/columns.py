@@ -10,6 +10,11 @@ from ground.errors import InputError, quoted
 
 _SYMBOLS = {"''": "arcsec", '"': "arcsec", "'": "arcmin", "°": "deg", "^-1": "", "-1": ""}
 _TYPOGRAPHY = str.maketrans({"\u2032": "'", "\u201d": '"', "\u2019": "'", "\u03c3": "sigma"})
+_PICTURES = {
+    r"yyyy\W?mm\W?dd(\W?t?hh\W?mm[:.sfz]*)?": "",
+    r"hh\W?mm\W?ss[.sf]*": "hms",
+    r"dd\W?mm\W?ss[.sf]*": "dms",
+}
 # They name the default frame, so they add nothing: "RA (J2000)", "x_eci_km".
 _IDLE_WORDS = re.compile(r"(?<![a-z])(e?j2000(\.0)?|eme2000|[gi]cr[sf]|eci|in|per)(?![a-z])")
 
@@ -20,10 +25,12 @@ class Column:
 
     names: its headings, best first, in lower case without punctuation, separated by spaces
     units: the factor to internal units of each unit that may follow a name; "" is for none
+    strict: a unit that is not among those is an error; otherwise it marks some other quantity
     """
 
     names: str
     units: Mapping[str, float] = field(default_factory=lambda: {"": 1.0})
+    strict: bool = True
 
 
 class Match(NamedTuple):
@@ -50,16 +57,19 @@ class Schema:
 
     def are_units(self, cells: Sequence[str]) -> bool:
         """Whether a row gives the units of the headings above it."""
-        units = [_squeezed(cell) for cell in cells]
-        known = [unit for unit in units if unit and unit in self._units]
-        return len(known) >= 2 and not any(re.match(r"[-+.]?\d", cell) for cell in cells)
+        known = [unit in self._units for unit in map(_squeezed, cells) if unit]
+        numeric = any(re.match(r"[-+.]?\d", cell) for cell in cells)
+        return not numeric and (sum(known) >= 2 or known == [True])
 
     def match(self, headings: Sequence[str]) -> dict[str, Match]:
         """The best heading for each column. Unknown headings are ignored; unknown units are not."""
         candidates: dict[str, list[Match]] = {}
         for position, heading in enumerate(headings):
             match = self._recognise(heading, position)
-            if match and not match.unit.startswith(("pix", "px")):
+            if not match or match.unit.startswith(("pix", "px")):
+                continue
+            column = self.columns[match.key]
+            if column.strict or match.unit in column.units:
                 candidates.setdefault(match.key, []).append(match)
         return {key: self._best(matches) for key, matches in candidates.items()}
 
@@ -94,6 +104,8 @@ class Schema:
 def _squeezed(text: str) -> str:
     """Lower-case letters and digits alone, with symbols spelled out."""
     text = unicodedata.normalize("NFKC", text).lower().translate(_TYPOGRAPHY)
+    for picture, word in _PICTURES.items():
+        text = re.sub(picture, word, text)
     for symbol, word in _SYMBOLS.items():
         text = text.replace(symbol, word)
     return re.sub(r"[\W_]", "", _IDLE_WORDS.sub("", text))

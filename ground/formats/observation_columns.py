@@ -21,7 +21,7 @@ def _observer(component: str) -> str:
     return " ".join([component, *(f"{owner}{component} {component}{owner}" for owner in owners)])
 
 
-_DEGREES = ("deg degree degrees dms ddmmss degarcminarcsec", DEGREE)
+_DEGREES = ("deg degree degrees dms", DEGREE)
 _RADIANS = ("rad radian radians", 1.0)
 _ANGLE = _units(_DEGREES, _RADIANS)
 _SMALL_ANGLE = _units(
@@ -38,22 +38,23 @@ _LENGTH = _units(
 )
 _SPEED = _units(("kms kmps kmsec", 1.0), ("ms mps msec", 1e-3))
 _TIME = _units(("utc ut gmt z iso isot iso8601 tai tt gps ut1 tdb jd mjd jdutc mjdutc unix", 1.0))
-_CLOCK = _TIME | _units(("hms hhmmss yyyymmdd", 1.0))
-_HOURS = ("h hr hrs hour hours hms hhmmss", HOUR)
+_CLOCK = _TIME | _units(("hms", 1.0))
+_HOURS = ("h hr hrs hour hours hms", HOUR)
 
 SCHEMA = Schema(
     {
         "time": Column(
             "utc time timestamp datetime epoch utctime timetag obstime dateobs datetimeobs"
-            " utcdatetime timeobs ut tai tt tdb gpstime t",
+            " utcdatetime timeobs ut ut1 tai tt tdb gpstime t",
             _CLOCK,
         ),
         "date": Column("date utcdate obsdate", _CLOCK),
         "day_count": Column("mjd jd juliandate mjdobs unixtime", _TIME),
         "ra": Column("ra rightascension alpha \u03b1", _units(_DEGREES, _HOURS, _RADIANS)),
         "dec": Column("dec declination decl de delta \u03b4", _ANGLE),
-        "az": Column("az azimuth", _ANGLE),
-        "el": Column("el elevation elev", _ANGLE),
+        "minutes": Column("ram ramin decm decmin decarcmin dem"),
+        "az": Column("az azimuth", _ANGLE, strict=False),
+        "el": Column("el elevation elev", _ANGLE, strict=False),
         **{f"q_{a}": Column(f"q{a} quat{a} quaternion{a}") for a in "wxyz"},
         "range": Column("range distance dist dis rho rng slantrange", _LENGTH),
         "sigma_range": Column(_sigma_names("range", "distance", "dist", "dis", "rho"), _LENGTH),
@@ -66,8 +67,9 @@ SCHEMA = Schema(
             for a in "xyz"
         },
         "tracklet": Column("tracklet trackletid track trackid trk"),
-        "irradiance": Column("irradiance intensity", _units(("wm2", 1.0))),
-        "mag": Column("mag magnitude vmag", _units(("mag v", 1.0))),
+        "irradiance": Column("irradiance", _units(("wm2", 1.0))),
+        "intensity": Column("intensity flux", {"wm2": 1.0}, strict=False),
+        "mag": Column("mag magnitude vmag", _units(("mag v", 1.0)), strict=False),
         "diameter_max": Column("diametermax maxdiameter imagemajor", _SMALL_ANGLE),
         "diameter_min": Column("diametermin mindiameter imageminor", _SMALL_ANGLE),
     }

@@ -7,7 +7,7 @@ from decimal import Decimal
 from math import cos, hypot, nan, pi, sin
 
 from flight.constants import ARCSEC, DEGREE
-from flight.maths.vector import add_scaled, cross
+from flight.tracking.sensor import rotate, sensor_direction
 from ground.dates import infer_day_first
 from ground.errors import InputError, LookoutWarning, located, quoted
 from ground.formats.observation_columns import HOUR, SCHEMA
@@ -57,6 +57,8 @@ def _check_columns(table: Table, options: ReadOptions) -> None:
     present = table.columns.keys()
     if not present & {"time", "date", "day_count"}:
         raise InputError("there is no time column: name it utc")
+    if "minutes" in present:
+        raise InputError("an angle is split over several columns: write it in one, like 16:00:46.3")
     direction = {"ra", "dec"}
     if not direction <= present and present & {"az", "el"}:
         direction = {"az", "el", *_QUATERNION}
@@ -103,9 +105,10 @@ class _RowReader:
         if self._is_in_sensor_frame():
             azimuth, elevation = self._angle("az", 2 * pi), self._angle("el", pi / 2)
             attitude = self._attitude()
-            direction = _rotate(attitude, _unit_vector(pi - azimuth, elevation))
+            x, y, z = rotate(attitude, sensor_direction(azimuth, elevation))
         else:
-            direction = _unit_vector(self._angle("ra", 2 * pi), self._angle("dec", pi / 2))
+            ra, dec = self._angle("ra", 2 * pi), self._angle("dec", pi / 2)
+            x, y, z = cos(dec) * cos(ra), cos(dec) * sin(ra), sin(dec)
         position, velocity = self._observer()
         range_km = self._positive("range", 1e7)
         sigma_range_km = range_km and self._positive("sigma_range", 1e7)
@@ -114,7 +117,7 @@ class _RowReader:
             raise InputError("the image's smallest diameter is larger than its largest")
         return Observation(
             time_ns=time_ns,
-            direction=direction,
+            direction=(x, y, z),
             sigma_rad=self._sigma(),
             observer_position_km=position,
             observer_velocity_km_s=velocity,
@@ -158,7 +161,10 @@ class _RowReader:
             del parts[0]  # the time column holds the date as well
         text = " ".join(parts)
         if not re.fullmatch(r"\d{1,10}([.,]\d*)?", text):
-            return parse_time(text, self._scale, self._day_first)
+            time_ns = parse_time(text, self._scale, self._day_first)
+            if ":" not in text and not re.search(r"\d{6}", text):
+                raise InputError(f"the time {quoted(text)} has no time of day")
+            return time_ns
         count = Decimal(text.replace(",", "."))
         if "UNIX" in self._time_words:
             return from_mjd(count / 86400 + _MJD_OF_UNIX_ZERO)
@@ -213,9 +219,10 @@ class _RowReader:
 
     def _irradiance(self) -> float | None:
         """From a visual magnitude, for light with the Sun's spectrum."""
-        if "irradiance" in self._cells or "mag" not in self._cells:
-            return self._positive("irradiance", _SUN_IRRADIANCE_W_M2)
-        magnitude = self._number("mag")
+        for key in ("irradiance", "intensity"):
+            if key in self._cells:
+                return self._positive(key, _SUN_IRRADIANCE_W_M2)
+        magnitude = self._number("mag") if "mag" in self._cells else _NO_MAGNITUDE
         if abs(magnitude) >= _NO_MAGNITUDE:
             return None
         return _SUN_IRRADIANCE_W_M2 * 10 ** (0.4 * (_SUN_MAGNITUDE - magnitude))
@@ -238,6 +245,10 @@ class _RowReader:
         try:
             return self._table.number(cell) * self._factors[key]
         except InputError as error:
+            number, _, unit = cell.rpartition(" ")
+            factor = SCHEMA.columns[key].units.get(unit.lower().replace("/", ""))
+            if factor and re.fullmatch(r"[-+]?[\d.,]+", number):
+                return self._table.number(number) * factor
             raise self._refusal(key, error.message) from None
 
     def _cell(self, key: str) -> str:
@@ -247,13 +258,3 @@ class _RowReader:
 
     def _refusal(self, key: str, problem: str) -> InputError:
         return InputError(f"{self._columns[key].heading}: {problem}")
-
-
-def _unit_vector(longitude: float, latitude: float) -> Vector:
-    return cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)
-
-
-def _rotate(attitude: Quaternion, vector: Vector) -> Vector:
-    w, *axis = attitude
-    x, y, z = add_scaled(vector, 2.0, cross(axis, add_scaled(cross(axis, vector), w, vector)))
-    return x, y, z

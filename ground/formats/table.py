@@ -16,7 +16,9 @@ _SEPARATORS = ",;\t| "  # a space stands for any run of white space
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _HEADING = re.compile(r'"[^"]*"(?!\S)|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*')
 _SPACED_TIME = re.compile(r"\d[-/.]\w+[-/.]\d+,? +\d\d?:\d\d\S*(?: [AP]M\b)?(?: UTC\b)?", re.I)
-_RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
+_RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*|```\w*")
+# A spreadsheet's failed cell is a bad row, not a comment.
+_COMMENT = re.compile(r"#(?!(#{3,}|N/A|[A-Z/0]+[!?])[,;\t])")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'", "#")
 
 
@@ -47,7 +49,9 @@ class Table:
         number = 0
         for line, text in enumerate(islice(self._lines, self._body_start, None), self._body_start):
             content = text.strip(' \t,;|"')
-            if content and content[0] != "#" and text != self._header and not _RULE.fullmatch(text):
+            if content and not (
+                _COMMENT.match(content) or _RULE.fullmatch(text) or text == self._header
+            ):
                 number += 1
                 yield Row(line + 1, number, text)
 
@@ -140,16 +144,17 @@ def plain_label(cell: str) -> str:
 
 def _find_header(text: Text, schema: Schema) -> tuple[int, str]:
     """A header may stand in a comment, as NumPy writes it, but a plain one is preferred."""
-    best, found = (False, 1), None
+    best, found = (False, 1, True), None
     for number, line in enumerate(text.lines[:_HEADER_SEARCH_LINES], 1):
         if len(line) > MAX_LINE_LENGTH:
             continue
         for separator in _SEPARATORS:
             headings = _headings(line, separator) if separator in line else []
-            if found and any(re.fullmatch(r"[-+]?\d+[.,]\d+", cell) for cell in headings):
+            numbers = sum(bool(re.fullmatch(r"[-+]?\d+[.,]\d+", cell)) for cell in headings)
+            if found and best[0] and numbers > 1:
                 return found  # the data have begun
             count = schema.count(headings)
-            rank = (count > 2 and not line.lstrip().startswith("#") and separator != " ", count)
+            rank = (count > 2 and not line.lstrip().startswith("#"), count, separator != " ")
             if rank > best:
                 best, found = rank, (number, separator)
     if not found:

@@ -52,8 +52,8 @@ class ElementsEphemeris(Ephemeris):
         self.element_sets = sorted(element_sets, key=lambda each: each.epoch_ns)
         self.name = self.element_sets[-1].name or self.element_sets[-1].number
         self._epochs = np.array([each.epoch_ns for each in self.element_sets])
-        self.start_ns = int(self._epochs[0]) - VALID_DAYS * DAY_NS
-        self.stop_ns = int(self._epochs[-1]) + VALID_DAYS * DAY_NS
+        self.start_ns = _reach_ns(self.element_sets[0], -1)
+        self.stop_ns = _reach_ns(self.element_sets[-1], +1)
 
     def _states(self, time_ns: NDArray) -> NDArray:
         nearest = np.searchsorted(self._epochs[:-1] + np.diff(self._epochs) // 2, time_ns)
@@ -69,6 +69,13 @@ class ElementsEphemeris(Ephemeris):
                 when, why = format_utc(time_ns[chosen][first]), SGP4_ERRORS[failures[first]]
                 raise InputError(f"no state of {self.name} at {when}: SGP4 reports that {why}")
         return np.hstack(convert_state(time_ns, positions, velocities, "TEME"))
+
+
+def _reach_ns(elements: ElementSet, direction: int) -> int:
+    """The last hour before a decay, if one comes: days after it, SGP4 reports success again."""
+    hours = elements.epoch_ns + direction * (DAY_NS // 24) * np.arange(VALID_DAYS * 24 + 1)
+    failures, _, _ = elements.satellite.sgp4_array(*julian_date(hours, "UTC"))
+    return int(hours[max(np.flatnonzero(failures)[0] - 1, 0) if failures.any() else -1])
 
 
 def is_tle(text: Text) -> bool:

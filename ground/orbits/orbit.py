@@ -13,6 +13,8 @@ from ground.time import format_utc
 
 __all__ = ["Orbit"]
 
+_ELEMENT_KEYS = ("a_km", "e", "i_deg", "raan_deg", "arg_latitude_deg", "period_min")
+
 
 @dataclass(init=False, eq=False)
 class Orbit:
@@ -39,17 +41,6 @@ class Orbit:
 
     def to_json(self) -> dict[str, Any]:
         """The `orbit` object. What has no finite value, like a hyperbola's period, is None."""
-        a, e, i, raan, arg_latitude, period = classical_elements(
-            self.position.tolist(), self.velocity.tolist()
-        )
-        elements = {
-            "a_km": a,
-            "e": e,
-            "i_deg": degrees(i),
-            "raan_deg": degrees(raan),
-            "arg_latitude_deg": degrees(arg_latitude),
-            "period_min": period / 60.0 if period else np.inf,
-        }
         covariance = None
         if self.covariance is not None and np.isfinite(self.covariance).all():
             covariance = self.covariance.tolist()
@@ -58,5 +49,15 @@ class Orbit:
             "position_km": self.position.tolist(),
             "velocity_km_s": self.velocity.tolist(),
             "covariance": covariance,
-            "elements": {key: float(x) if isfinite(x) else None for key, x in elements.items()},
+            "elements": dict(zip(_ELEMENT_KEYS, self._elements(), strict=True)),
         }
+
+    def _elements(self) -> list[float | None]:
+        try:
+            a, e, *angles, period = classical_elements(
+                self.position.tolist(), self.velocity.tolist()
+            )
+        except ValueError:  # a straight fall has no plane
+            return [None] * len(_ELEMENT_KEYS)
+        values = a, e, *map(degrees, angles), period / 60.0 or np.inf
+        return [value if isfinite(value) else None for value in values]

@@ -33,6 +33,7 @@ class Message:
     kind: str
     version: str
     items: list[Item]
+    unfinished_line: int | None = None  # the file's last, if it has no line end
 
 
 class Block:

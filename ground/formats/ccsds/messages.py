@@ -21,9 +21,10 @@ def is_ccsds(text: Text) -> bool:
 def read_messages(text: Text) -> list[Message]:
     """The messages of a file, in order. A combined NDM holds several."""
     messages: list[Message] = []
+    unfinished = len(text.lines) if text.lines[-1] and not _is_xml(text) else None
     for item in xml_items(text) if _is_xml(text) else _kvn_items(text):
         if version := _VERSION.fullmatch(item.keyword):
-            messages.append(Message(text.path, item.line, version[1], item.value, []))
+            messages.append(Message(text.path, item.line, version[1], item.value, [], unfinished))
         elif messages:
             messages[-1].items.append(item)
     return messages

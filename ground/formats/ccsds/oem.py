@@ -64,7 +64,9 @@ def read_oem(message: Message) -> TabulatedEphemeris:
         with located(message.path, each.line):
             if identity != identities[0]:
                 raise InputError("this segment is of another object than the first")
-            pieces = TabulatedEphemeris(names[0], _segments(each, metadata))
+            pieces = TabulatedEphemeris(
+                names[0], _segments(each, metadata, message.unfinished_line)
+            )
             segments += pieces.segments
             covariances |= _covariances(each, metadata, pieces)
     return TabulatedEphemeris(names[0], segments, covariances)
@@ -120,7 +122,9 @@ def _add_to_covariances(covariances: list[_StatedCovariance], item: Item) -> Non
     rows.append(row)
 
 
-def _segments(stated: _StatedSegment, metadata: Block) -> list[Segment]:
+def _segments(
+    stated: _StatedSegment, metadata: Block, unfinished_line: int | None
+) -> list[Segment]:
     """More than one where an epoch is repeated with a new state, as at a manoeuvre."""
     metadata.required("CENTER_NAME", _require_earth)
     read_time = partial(parse_time, scale=metadata.required("TIME_SYSTEM", scale_named))
@@ -129,12 +133,11 @@ def _segments(stated: _StatedSegment, metadata: Block) -> list[Segment]:
     start = metadata.optional("USEABLE_START_TIME", read_time) or int(times[0])
     stop = metadata.optional("USEABLE_STOP_TIME", read_time) or int(times[-1])
     if (metadata.optional("STOP_TIME", read_time) or 0) > times[-1] + SECOND_NS:
-        warnings.warn(
-            f"{metadata.path}, line {stated.epochs[-1].line}: the states end at"
-            f" {format_utc(times[-1])}, before STOP_TIME; the file may be cut off",
-            LookoutWarning,
-            stacklevel=2,
-        )
+        problem = f"the states end at {format_utc(times[-1])}, before STOP_TIME: is it cut off?"
+        early_end = InputError(problem, metadata.path, stated.epochs[-1].line)
+        if early_end.line == unfinished_line:
+            raise early_end  # its last number may have lost digits
+        warnings.warn(str(early_end), LookoutWarning, stacklevel=2)
     breaks = [0, *(np.flatnonzero(np.diff(times) == 0) + 1), len(times)]
     segments = [
         Segment(times[a:b], states[a:b], max(start, int(times[a])), min(stop, int(times[b - 1])))
