@@ -11,6 +11,7 @@ from ground.formats.columns import Schema
 from ground.formats.text import Text, parse_number
 
 MAX_LINE_LENGTH = 10_000
+MAX_COLUMNS = 250
 _HEADER_SEARCH_LINES = 500
 _SEPARATORS = ",;\t| "  # a space stands for any run of white space
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
@@ -75,7 +76,7 @@ class Table:
         """A finite number, written with this table's decimal mark."""
         mark, other = ",." if self._decimal_comma else ".,"
         if other not in cell and " " not in cell:
-            return parse_number(cell.replace(",", "."))
+            return parse_number(cell.replace(",", ".") if self._decimal_comma else cell)
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{other}]\d{{3}}", cell):
             raise InputError(f"{quoted(cell)} is ambiguous: the table's decimal mark is {mark!r}")
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{other} ]\d{{3}})+([{mark}]\d*)?", cell):
@@ -150,6 +151,8 @@ def _find_header(text: Text, schema: Schema) -> tuple[int, str]:
             continue
         for separator in _SEPARATORS:
             headings = _headings(line, separator) if separator in line else []
+            if len(headings) > MAX_COLUMNS:
+                continue
             numbers = sum(bool(re.fullmatch(r"[-+]?\d+[.,]\d+", cell)) for cell in headings)
             if found and best[0] and numbers > 1:
                 return found  # the data have begun
@@ -158,7 +161,7 @@ def _find_header(text: Text, schema: Schema) -> tuple[int, str]:
             if rank > best:
                 best, found = rank, (number, separator)
     if not found:
-        raise InputError("has no header that names its columns", text.path)
+        raise InputError(f"has no header that names its columns (at most {MAX_COLUMNS})", text.path)
     return found
 
 

@@ -69,7 +69,7 @@ def parse_number(text: str) -> float:
     try:
         if "_" in text:
             raise ValueError
-        value = float(text.replace("D", "e").replace("d", "e"))
+        value = float(text.lower().replace("d", "e") if "D" in text or "d" in text else text)
     except ValueError:
         raise InputError(f"{quoted(text)} is not a number") from None
     if not isfinite(value):
