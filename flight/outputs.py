@@ -9,7 +9,16 @@ STATES = ("nominal", "precaution", "danger")
 VERDICTS = ("clear", "unjudged", "alert")
 SEVERITIES = ("non-catastrophic", "catastrophic")
 ALERT_CHANGES = ("raised", "updated", "cleared", "passed", "unjudged")
-TRACK_CHANGES = ("started", "orbit", "reacquired", "manoeuvre", "expired", "evicted", "fault")
+TRACK_CHANGES = (
+    "started",
+    "orbit",
+    "reacquired",
+    "manoeuvre",
+    "expired",
+    "evicted",
+    "fault",
+    "merged",
+)
 DOUBTS = (
     "none",
     "too-few-observations",
@@ -167,7 +176,8 @@ class TrackEvent(Message):
 
     time_ns: the monitor's time
     track: the track's number
-    change: what happened; after "manoeuvre" its orbit starts afresh
+    change: what happened; after "manoeuvre" its orbit starts afresh; "expired", "evicted" and
+        "merged" (into an older track of the same object) end it
     """
 
     APID = 0x101

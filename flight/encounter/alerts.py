@@ -1,0 +1,143 @@
+"""A track's standing conjunctions, and the events that tell of changes to them.
+
+An alert is raised at the probability threshold, but cleared only when a hit is ruled out and the
+probability is a tenth of the threshold. The band between the two is what keeps it from flapping.
+"""
+
+from flight.clock import to_seconds
+from flight.journal import NEVER
+from flight.link.packets import end_of, pack_fields, unpack_fields
+from flight.outputs import VERDICTS, Alert, Conjunction
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.journal import Journal
+
+SLOTS = 4
+_SIZE = end_of(Conjunction)
+_RELEASE = 0.1
+_NEWS_RATIO, _NEWS_SECONDS = 1.5, 1.0  # changes of probability and of time worth an event
+
+
+def importance(conjunction: Conjunction) -> "tuple[int, float]":
+    """Sorts alerts first, then the unjudged, each by time; then the harmless by distance."""
+    rank = VERDICTS.index(conjunction.verdict)
+    return -rank, conjunction.tca_ns if rank else conjunction.miss_km
+
+
+class Conjunctions:
+    """Kept as packets' data, a seventh of their size as objects, with a summary beside them."""
+
+    def __init__(self) -> None:
+        self.values = bytearray(SLOTS * _SIZE)
+        self.keep(())
+
+    def all(self) -> "list[Conjunction]":
+        return [unpack_fields(Conjunction, self.values, i * _SIZE)[0] for i in range(self.count)]
+
+    def keep(self, conjunctions: "Sequence[Conjunction]") -> None:
+        self.count = len(conjunctions)
+        self.alerts = self.unjudged = 0
+        self.is_catastrophic = False
+        self.next_passing = NEVER
+        for index, conjunction in enumerate(conjunctions):
+            self.values[index * _SIZE : (index + 1) * _SIZE] = pack_fields(conjunction)
+            self.unjudged += conjunction.verdict == "unjudged"
+            if conjunction.verdict == "alert":
+                self.alerts += 1
+                self.is_catastrophic |= conjunction.severity == "catastrophic"
+            self.next_passing = min(self.next_passing, _passing_time(conjunction))
+
+    def drop_passed(self, journal: "Journal") -> None:
+        standing = self.all()
+        for conjunction in standing:
+            if _passing_time(conjunction) < journal.time and conjunction.verdict != "clear":
+                _announce(journal, "passed", conjunction)
+        self.keep([c for c in standing if _passing_time(c) >= journal.time])
+
+    def revise(
+        self,
+        asset: int,
+        found: "Sequence[Conjunction]",
+        searched: "tuple[float, float]",
+        pace: float,
+        threshold: float,
+        journal: "Journal",
+    ) -> None:
+        """Replace one asset's conjunctions by those just found in the span `searched`.
+
+        Two are the same encounter within `pace` seconds of each other, or if both are slow.
+        """
+        standing = self.all()
+        pairs: list[tuple[Conjunction, Conjunction | None]] = [
+            (old, old) for old in standing if old.asset != asset
+        ]
+        standing = [old for old in standing if old.asset == asset]
+        taken: list[Conjunction] = []
+        for new in sorted(found, key=importance):
+            matches = [old for old in standing if _is_same(old, new, pace)]
+            old = matches[0] if matches else None
+            _hold_alert(old, new, threshold)
+            # A poor orbit leaves many encounters unjudged; the first one speaks for them all.
+            if not [other for other in taken if _is_same(other, new, 0.0)]:
+                taken.append(new)
+                pairs.append((new, old))
+                standing = [other for other in standing if other is not old]
+        for old in standing:
+            if searched[0] <= to_seconds(old.tca_ns) <= searched[1]:
+                if old.verdict != "clear":
+                    old.verdict, old.doubt = "clear", "none"
+                    _announce(journal, "cleared", old)
+            elif old.verdict == "alert" or to_seconds(old.tca_ns) < searched[0]:
+                pairs.append((old, old))
+        # An alert that has been announced keeps its slot, whatever else turns up.
+        pairs.sort(key=lambda p: (not (p[1] and p[1].verdict == "alert"), importance(p[0])))
+        for new, old in pairs[:SLOTS]:
+            change = _change(old, new)
+            if change:
+                _announce(journal, change, new)
+        self.keep(sorted([pair[0] for pair in pairs[:SLOTS]], key=importance))
+
+
+def _passing_time(conjunction: Conjunction) -> float:
+    return to_seconds(conjunction.tca_ns) + min(3.0 * conjunction.sigma_tca_s, 600.0)
+
+
+def _is_same(old: Conjunction, new: Conjunction, pace: float) -> bool:
+    return (
+        abs(old.tca_ns - new.tca_ns) < 1e9 * pace
+        or old.verdict == new.verdict == "unjudged"
+        or (
+            old.slow
+            and new.slow
+            and old.verdict != "clear"
+            and (new.verdict != "clear" or not pace)
+        )
+    )
+
+
+def _hold_alert(old: "Conjunction | None", new: Conjunction, threshold: float) -> None:
+    in_band = new.verdict == "unjudged" or new.probability >= _RELEASE * threshold
+    if old and old.verdict == "alert" and in_band:
+        new.verdict = "alert"
+
+
+def _change(old: "Conjunction | None", new: Conjunction) -> str:
+    if new.verdict != (old.verdict if old else "clear"):
+        return ("cleared", "unjudged", "raised")[VERDICTS.index(new.verdict)]
+    if old and new.verdict == "alert":
+        low, high = sorted((old.probability, new.probability))
+        moved = abs(new.tca_ns - old.tca_ns) > 1e9 * _NEWS_SECONDS
+        if (
+            moved
+            or high > _NEWS_RATIO * low
+            or (new.severity, new.doubt) != (old.severity, old.doubt)
+        ):
+            return "updated"
+    return ""
+
+
+def _announce(journal: "Journal", change: str, conjunction: Conjunction) -> None:
+    journal.events.append(Alert(time_ns=journal.time_ns, change=change, **conjunction.as_dict()))

@@ -1,0 +1,111 @@
+"""One track against every protected spacecraft: screen, search, weigh the hazard, and warn."""
+
+from flight.clock import to_nanoseconds, to_seconds
+from flight.constants import TWO_PI
+from flight.encounter.geometry import node_crossing
+from flight.encounter.hazard import is_catastrophic
+from flight.encounter.screening import can_meet, last_chance
+from flight.encounter.search import search
+from flight.estimation.first_orbit import geometric_orbit
+from flight.maths.vector import norm
+from flight.orbits.elements import Conic
+from flight.orbits.forces import seconds_per_radian
+from flight.orbits.kepler import propagate
+from flight.orbits.propagator import advance
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.config import Config
+    from flight.encounter.assets import Ephemeris
+    from flight.jobs import Job
+    from flight.journal import Journal
+    from flight.orbits.forces import Forces
+    from flight.orbits.propagator import State
+    from flight.outputs import Conjunction
+    from flight.tracking.track import Track
+
+_MASS_MARGIN = 10.0  # a size from light or a few pixels is good to a factor of about two
+
+
+def assess(
+    forces: "Forces",
+    config: "Config",
+    assets: "Sequence[Ephemeris]",
+    track: "Track",
+    journal: "Journal",
+) -> "Job[None]":
+    now, fitted = journal.time, track.orbit.values[0]
+    other = yield from advance(forces, track.forecast.get(), now)
+    if track.orbit.values[0] == fitted:  # or a newer fit came meanwhile
+        track.forecast.put(other)
+    for number, ephemeris in enumerate(assets):
+        found: list[Conjunction] = []
+        start, end, pace = -float("inf"), float("inf"), 0.0
+        if ephemeris.count:
+            spacecraft = ephemeris.state(ephemeris.index_at(now))
+            spacecraft = yield from advance(forces, spacecraft, now)
+            start, pace = now, 0.8 * seconds_per_radian(norm(spacecraft.position))
+            reach = yield from _reach(config, ephemeris, spacecraft, other)
+            if reach:
+                found, end = yield from search(
+                    forces, config, ephemeris, spacecraft, other, now + reach
+                )
+        if found:
+            yield from _describe(config, track, number, found, spacecraft, other)
+        if found or (track.conjunctions.count and (ephemeris.count or number)):
+            threshold = config.alert_probability
+            track.conjunctions.revise(number, found, (start, end), pace, threshold, journal)
+            yield 3000
+    track.doubt, track.assessed = "none", now
+
+
+def _reach(
+    config: "Config", ephemeris: "Ephemeris", spacecraft: "State", other: "State"
+) -> "Job[float]":
+    """How many seconds ahead an encounter is possible; 0 if none is."""
+    period = Conic(spacecraft.position, spacecraft.velocity).period_s
+    horizon = min(config.look_ahead_s, config.look_ahead_revolutions * period)
+    distance = config.report_distance_km + 1e-3 * config.hard_body_m
+    later = range(ephemeris.index_at(other.time) + 1, ephemeris.count)
+    if can_meet(spacecraft, other, horizon, distance):
+        # An ephemeris may hold a burn, which the present orbit knows nothing of.
+        if len(later):
+            return horizon
+        last = yield from last_chance(spacecraft, other, horizon, distance)
+        return last and min(horizon, last + period / TWO_PI / 4.0)
+    for index in later:
+        yield 700
+        if can_meet(ephemeris.state(index), other, horizon, distance):
+            return horizon
+    yield 700
+    return 0.0
+
+
+def _describe(
+    config: "Config",
+    track: "Track",
+    asset: int,
+    found: "Sequence[Conjunction]",
+    spacecraft: "State",
+    other: "State",
+) -> "Job[None]":
+    """Fill in the severity and the paper's geometric figures."""
+    now = other.time
+    geometric = (yield from geometric_orbit(track.points, track.points.count)) or other
+    mass = _MASS_MARGIN * track.signature.estimate(config)[3]
+    for conjunction in found:
+        conjunction.track, conjunction.asset = track.number, asset
+        if not is_catastrophic(mass, conjunction.relative_speed_km_s, config.spacecraft_mass_kg):
+            conjunction.severity = "non-catastrophic"
+        try:
+            conic = Conic(*propagate(geometric.position, geometric.velocity, now - geometric.time))
+            ahead = to_seconds(conjunction.tca_ns) - now
+            crossing = node_crossing(Conic(spacecraft.position, spacecraft.velocity), conic, ahead)
+        except (ArithmeticError, ValueError):
+            crossing = None  # these figures decide nothing, so they must not cost the warning
+        if crossing:
+            conjunction.geometric_arc_km = crossing[0]
+            conjunction.geometric_tca_ns = to_nanoseconds(now + crossing[1])
+        yield 4000

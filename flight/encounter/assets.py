@@ -1,0 +1,49 @@
+"""The protected spacecraft: the platform itself, and up to four with an uplinked ephemeris."""
+
+from flight.journal import NEVER
+from flight.maths.matrix import diagonal
+from flight.orbits.propagator import State
+from flight.tracking.sightings import doubles
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.maths.vector import Vector
+
+EPHEMERIS_POINTS = 16
+_WIDTH = 9  # time, position, velocity, and the sigmas of those two
+
+
+class Ephemeris:
+    """States in order of time. Each serves from its own time until the next one's."""
+
+    def __init__(self, capacity: int) -> None:
+        self.values = doubles(capacity * _WIDTH)
+        self.count = 0
+
+    def add(
+        self, time: float, position: "Vector", velocity: "Vector", sigmas: "Sequence[float]"
+    ) -> None:
+        """A state at a time already held replaces it; when full, the oldest goes."""
+        values = self.values
+        held = [tuple(values[i * _WIDTH : (i + 1) * _WIDTH]) for i in range(self.count)]
+        held = [row for row in held if row[0] != time]
+        held.append((time,) + tuple(position) + tuple(velocity) + tuple(sigmas))
+        held = sorted(held)[-len(values) // _WIDTH :]
+        self.count = len(held)
+        for index, row in enumerate(held):
+            for offset, value in enumerate(row):
+                values[index * _WIDTH + offset] = value
+
+    def time(self, index: int) -> float:
+        return self.values[index * _WIDTH] if index < self.count else NEVER
+
+    def index_at(self, time: float) -> int:
+        """The state that serves at a time; the first one serves all earlier times too."""
+        return len([index for index in range(1, self.count) if self.time(index) <= time])
+
+    def state(self, index: int) -> State:
+        row = tuple(self.values[index * _WIDTH : (index + 1) * _WIDTH])
+        covariance = diagonal((row[7] * row[7],) * 3 + (row[8] * row[8],) * 3)
+        return State(row[0], row[1:4], row[4:7], covariance)

@@ -1,0 +1,114 @@
+"""Keeping one track's orbit up to date: first orbit, refit, or a fresh start after a manoeuvre."""
+
+from math import sqrt
+
+from flight.estimation.compaction import compact
+from flight.estimation.first_orbit import first_orbit
+from flight.estimation.measurement import line_of_sight
+from flight.estimation.refinement import refine
+from flight.maths.matrix import matrix, rows
+from flight.orbits.propagator import State
+from flight.tracking.track import POINTS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flight.estimation.measurement import Model
+    from flight.estimation.refinement import Fit
+    from flight.jobs import Job
+    from flight.journal import Journal
+    from flight.tracking.track import Track
+
+_FEWEST_POINTS = 3
+_KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 12, 10  # a short table makes first orbits cheap
+_RESCAN_GROWTH = 1.5  # of the arc, before the ranges are scanned again
+_RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are a manoeuvre
+_IMPROBABLE = 5.5  # normal deviates of chi-square
+_WORST_NOISE = 100.0  # reduced chi-square beyond which no first orbit is believed
+_TRUSTED_FROM = 12  # points in a fit before its verdict on each is final
+
+
+def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]":
+    """Fit the points that the track holds now. More may be appended meanwhile."""
+    count = track.points.count
+    if count < _FEWEST_POINTS:
+        return
+    if track.has_orbit:
+        fit = yield from _refit(model, track, count)
+        if fit is None or _has_manoeuvred(fit, track, count):
+            track.restart(track.points.count - count + 2)
+            journal.track_event(track.number, "manoeuvre")
+            return
+    else:
+        fit, doubt = yield from _seek_orbit(model, track, count)
+        track.has_orbit = doubt == "none"
+        track.doubt = "not-yet-assessed" if track.has_orbit else doubt
+        if track.has_orbit:
+            journal.track_event(track.number, "orbit")
+    if fit:
+        count = _adopt(fit, track, count)
+        if track.has_orbit:
+            track.want_assessment(journal.time)
+    goal = _KEPT_WITH_ORBIT if track.has_orbit else _KEPT_WITHOUT
+    orbit = fit.state if fit else None
+    kept = yield from compact(model.forces, track.points, count, orbit, goal, _KEPT_WITH_ORBIT)
+    track.fitted = kept
+
+
+def _refit(model: "Model", track: "Track", count: int) -> "Job[Fit | None]":
+    # The newest two may have been rejected only until there is more to go on.
+    trusted = track.fitted - 2 if track.has_orbit and track.fitted >= _TRUSTED_FROM else 0
+    try:
+        return (yield from refine(model, track.points, count, track.orbit.get(), trusted))
+    except (ArithmeticError, ValueError):
+        return None
+
+
+def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | None, str]]":
+    """A fit that at least follows the angles, and what keeps it from being an orbit."""
+    points = track.points
+    arc = points.time(count - 1) - points.time(0)
+    guess = None
+    if track.orbit.is_set:
+        fit = yield from _refit(model, track, count)
+        if fit and not fit.observable and arc < _RESCAN_GROWTH * track.scanned_arc:
+            return fit, "range-not-observable"
+        guess = fit.state if fit else None
+    track.scanned_arc = arc
+    fit, ambiguous = yield from first_orbit(model, points, count, guess)
+    if fit is None or fit.chi_square > _WORST_NOISE * max(fit.freedom, 1):
+        track.orbit.is_set = False
+        return None, "fit-failed"
+    if not fit.observable:
+        return fit, "range-not-observable"
+    if ambiguous:
+        return fit, "ambiguous-orbit"
+    return fit, "none" if fit.freedom > 2 else "too-few-observations"
+
+
+def _has_manoeuvred(fit: "Fit", track: "Track", count: int) -> bool:
+    if all(count - back in fit.rejected for back in range(1, _RUN_OF_OUTLIERS + 1)):
+        return True
+    # Wilson and Hilferty's normal approximation to chi-square.
+    spread = 2.0 / (9.0 * max(fit.freedom, 1))
+    limit = fit.freedom * (1.0 - spread + _IMPROBABLE * sqrt(spread)) ** 3
+    return fit.chi_square > limit * (track.noise or _WORST_NOISE)
+
+
+def _adopt(fit: "Fit", track: "Track", count: int) -> int:
+    """Store the fit, and drop its outliers for good. Returns how many of the points are left."""
+    time, position, velocity, covariance = fit.state
+    track.reduced_chi_square = fit.chi_square / max(fit.freedom, 1)
+    scatter = max(1.0, track.reduced_chi_square)
+    if track.has_orbit and fit.freedom >= 12:
+        track.noise = min(track.noise or scatter, scatter)
+    # Residuals larger than stated widen the covariance; smaller ones do not narrow it.
+    covariance = matrix([[scatter * value for value in row] for row in rows(covariance)])
+    state = State(time, position, velocity, covariance)
+    track.orbit.put(state)
+    track.forecast.put(state)
+    if track.has_orbit:
+        track.measure_light(line_of_sight(state, track.points.get(count - 1).observer)[1])
+    settled = [index for index in fit.rejected if index < count - _RUN_OF_OUTLIERS + 1]
+    for index in sorted(settled, reverse=True):
+        track.points.remove(index)
+    return count - len(settled)

@@ -1,0 +1,95 @@
+"""An orbit for a track that has none: candidates, each tried against all the points."""
+
+from flight.constants import EARTH_RADIUS, MU_EARTH
+from flight.estimation.range_scan import scan_ranges
+from flight.estimation.refinement import refine
+from flight.estimation.three_positions import orbit_from_positions
+from flight.maths.matrix import rows
+from flight.maths.symmetric import quadratic_form
+from flight.maths.vector import dot, norm, subtract
+from flight.orbits.propagator import State
+from flight.tracking.sensor import inertial_position
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flight.estimation.measurement import Model
+    from flight.estimation.refinement import Fit
+    from flight.jobs import Job
+    from flight.tracking.sightings import Sightings
+
+_PARABOLA_ARC = 150.0  # s of a low orbit that the smoothing parabola follows
+_SCAN_ARC = 3600.0  # s
+_MOST_POSITIONS, _MOST_DIRECTIONS = 16, 6
+_RULED_OUT = 25.0  # the chi-square by which a rival must lose
+
+
+def geometric_orbit(points: "Sightings", count: int) -> "Job[State | None]":
+    """The paper's two-body orbit through the latest ranged points, if there are three."""
+    times: list[float] = []
+    positions = []
+    for index in range(count - 1, -1, -1):
+        point = points.get(index)
+        age = times[-1] - point.time if times else 0.0
+        if len(times) == _MOST_POSITIONS or age > (
+            _PARABOLA_ARC if len(times) > 2 else _SCAN_ARC / 4
+        ):
+            break
+        if point.distance:
+            time, position = inertial_position(*point[:4])
+            times.insert(0, time)
+            positions.insert(0, position)
+    yield 40 * count
+    try:
+        time, position, velocity = yield from orbit_from_positions(times, positions)
+    except ValueError:
+        return None
+    return State(time, position, velocity, None)
+
+
+def first_orbit(
+    model: "Model", points: "Sightings", count: int, guess: "State | None"
+) -> "Job[tuple[Fit | None, bool]]":
+    """The best fit, and whether another orbit fits about as well. `guess` is one more candidate."""
+    geometric = yield from geometric_orbit(points, count)
+    if geometric:
+        candidates = [geometric]
+    else:
+        recent = [i for i in range(count) if points.time(count - 1) - points.time(i) < _SCAN_ARC]
+        spread = {(len(recent) - 1) * k // (_MOST_DIRECTIONS - 1) for k in range(_MOST_DIRECTIONS)}
+        chosen = [points.get(recent[k]) for k in sorted(spread)]
+        candidates = (yield from scan_ranges(chosen)) if len(chosen) > 2 else []
+    best = None
+    rival = float("inf")  # the least chi-square of a different orbit
+    for candidate in candidates + ([guess] if guess else []):
+        try:
+            fit = yield from refine(model, points, count, candidate, 0)
+        except (ArithmeticError, ValueError):
+            continue
+        if fit.observable and not (geometric or is_bound(fit.state)):
+            continue
+        if best is None or _score(fit) < _score(best):
+            best, fit = fit, best
+        if fit and _differ(best, fit):
+            rival = min(rival, _score(fit))
+        if (geometric or not best.observable) and best.chi_square < 3.0 * best.freedom + 10.0:
+            break  # with range there is one solution; without a fixed range, rivals do not matter
+    if best is None:
+        return None, False
+    noise = max(1.0, best.chi_square / max(best.freedom, 1))
+    return best, rival < _score(best) + _RULED_OUT * noise
+
+
+def is_bound(state: State) -> bool:
+    """Angles alone can fit paths under the ground or out of orbit; those are not believed."""
+    radius = norm(state.position)
+    return radius > EARTH_RADIUS and dot(state.velocity, state.velocity) * radius < 2.0 * MU_EARTH
+
+
+def _score(fit: "Fit") -> float:
+    return fit.chi_square + _RULED_OUT * len(fit.rejected)
+
+
+def _differ(best: "Fit", other: "Fit") -> bool:
+    """Whether the other lies beyond three sigma of the best, along the line between them."""
+    apart = subtract(other.state.position, best.state.position)
+    return dot(apart, apart) ** 2 > 9.0 * quadratic_form(rows(best.state.covariance), apart)

@@ -1,0 +1,55 @@
+"""An information filter for the correction to a reference orbit.
+
+It starts from no information at all, which a covariance filter cannot, and it takes process noise,
+which plain batch least squares cannot.
+"""
+
+from flight.maths.matrix import matrix, plus_product, product, rows, transposed
+from flight.maths.symmetric import inverse_of_three, quadratic_form
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.maths.matrix import Matrix, Rows
+
+MOVE_COST, MEASURE_COST = 2400, 800
+
+
+class Information:
+    """The cost of a correction x is x^T N x - 2 x^T b + `cost`.
+
+    N is `normal`, and b the first column of `right`. Its other columns are what b would be if the
+    residuals were each persistent error alone.
+    """
+
+    def __init__(self, partials: "Rows", shifts: "Rows") -> None:
+        self.normal = matrix([(0.0,) * 6] * 6)
+        self.right = matrix([(0.0,) * len(shifts[0])] * 6)
+        self.cost = 0.0
+        self.measure(partials, shifts)
+
+    def measure(self, partials: "Rows", shifts: "Rows") -> None:
+        """Add the rows of `Model.equations`."""
+        design = matrix([(x, y, z, 0.0, 0.0, 0.0) for x, y, z in partials])
+        columns = transposed(design)
+        self.normal = plus_product(self.normal, columns, design)
+        self.right = plus_product(self.right, columns, matrix(shifts))
+        for shift in shifts:
+            self.cost += shift[0] * shift[0]
+
+    def move(self, kick_information: "Sequence[float]", back: "Matrix") -> None:
+        """Allow an unknown kick to the velocity, then pass to a later time.
+
+        `kick_information` is the lower triangle of the inverse of the kick's covariance, and
+        `back` the transition matrix from the later time to this one.
+        """
+        by_velocity, right_by_velocity = self.normal[3:], self.right[3:]
+        first, second, third = rows(by_velocity)
+        known = first[3], second[3], second[4], third[3], third[4], third[5]
+        minus_inverse = inverse_of_three(*[-a - b for a, b in zip(known, kick_information)])
+        self.cost += quadratic_form(minus_inverse, [row[0] for row in rows(right_by_velocity)])
+        loss = product(transposed(by_velocity), matrix(minus_inverse))
+        onward = transposed(back)
+        self.normal = product(onward, product(plus_product(self.normal, loss, by_velocity), back))
+        self.right = product(onward, plus_product(self.right, loss, right_by_velocity))

@@ -1,0 +1,247 @@
+"""The one object that the host computer's loop drives."""
+
+from flight.clock import to_nanoseconds, to_seconds
+from flight.encounter.assessment import assess
+from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
+from flight.estimation.determination import determine
+from flight.estimation.measurement import Model
+from flight.inputs import MAX_ASSETS
+from flight.intake import Intake
+from flight.journal import NEVER, Journal
+from flight.outputs import StateChange, Status, TrackReport
+from flight.scheduler import Lane
+from flight.tracking.tracker import Tracker
+from flight.validation import check_asset
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+
+    from flight.config import Config
+    from flight.inputs import AssetState, Frame
+    from flight.jobs import Job
+    from flight.message import Message
+    from flight.outputs import Conjunction
+    from flight.tracking.track import Track
+
+_STEP_BUDGET = 16000  # floating-point operations, roughly
+_REASSESS_AFTER = 300.0  # s, as the horizon moves on
+_OVERLOAD_MEMORY = 60.0  # s for which shed work leaves a doubt
+
+
+class Monitor:
+    """Takes frames of detections, and warns of collisions.
+
+    All storage is allocated here. There is no clock, I/O or randomness inside: the same calls give
+    the same results. `busy` is True while `step` has work to do.
+    """
+
+    def __init__(self, config: "Config") -> None:
+        if 1.0 + 1e-12 == 1.0:
+            raise RuntimeError("needs double precision: this build resolves 4 m at GEO radius")
+        self.busy = False
+        self._config = config
+        self._journal = journal = Journal()
+        self._model = model = Model(config)
+        self._intake = Intake(config, journal)
+        self._tracker = Tracker(config, model, journal)
+        self._assets = assets = [self._intake.platform.ephemeris]
+        assets += [Ephemeris(EPHEMERIS_POINTS) for _ in range(MAX_ASSETS)]
+        tracks = self._tracker.tracks
+        self._lanes = (
+            Lane(
+                tracks, "assessment_due", lambda t: assess(model.forces, config, assets, t, journal)
+            ),
+            Lane(tracks, "fit_due", lambda track: determine(model, track, journal)),
+        )
+        self._front: Job[None] | None = None
+        self._has_news = self._is_flushing = False
+        self._announced = ""
+
+    def submit(self, frame: "Frame") -> bool:
+        """Queue a frame. False if it is refused; a Refusal event then says why."""
+        self.busy = self._has_news = True
+        if not self._intake.submit(frame):
+            return False
+        self._model.platform_sigma = self._intake.sigmas(frame)[0]
+        return True
+
+    def tick(self, time_ns: int) -> None:
+        """Let time pass without a frame, so that alerts run out and stale data shows."""
+        self.busy = self._has_news = True
+        self._journal.pass_time(time_ns)
+
+    def flush(self) -> None:
+        """Over the next steps, use every detection held and judge every track afresh."""
+        self.busy = self._has_news = self._is_flushing = True
+
+    def set_asset_state(self, state: "AssetState") -> bool:
+        """Add a point to an asset's ephemeris, which holds 16. False if it is refused."""
+        self.busy = True
+        problem = check_asset(state)
+        if problem:
+            self._journal.refusal(problem)
+            return False
+        self._assets[state.asset].add(
+            to_seconds(state.time_ns),
+            state.position_km,
+            state.velocity_km_s,
+            self._intake.sigmas(state),
+        )
+        self._reassess_all()
+        return True
+
+    def clear_asset(self, number: int) -> None:
+        """Stop protecting an asset. Its alerts are cleared."""
+        self.busy = True
+        if not 1 <= number <= MAX_ASSETS:
+            self._journal.refusal("out-of-range")
+            return
+        self._assets[number].count = 0
+        self._reassess_all()
+
+    def step(self) -> "Sequence[Message]":
+        """Do one bounded slice of work, and return the events that it brought."""
+        if not self.busy:
+            return ()
+        journal = self._journal
+        budget = self._run_front(_STEP_BUDGET)
+        while budget > 0:
+            assessments, fits = self._lanes[0].deadline(), self._lanes[1].deadline()
+            if assessments == fits == NEVER:
+                self.busy = False
+                break
+            budget = self._lanes[fits < assessments].run(budget, journal)
+        state = self._state()
+        if state != self._announced:
+            self._announced = state
+            journal.events.append(StateChange(time_ns=journal.time_ns, state=state))
+        events, journal.events = journal.events, []
+        return events
+
+    def status(self) -> Status:
+        journal, tracks = self._journal, self._held()
+        return Status(
+            time_ns=journal.time_ns,
+            state=self._state(),
+            doubt=self._doubt(),
+            tracks=len(tracks),
+            alerts=sum([track.conjunctions.alerts for track in tracks]),
+            unjudged=sum([t.conjunctions.unjudged + (t.doubt != "none") for t in tracks]),
+            backlog=self._intake.queue.count + sum([lane.backlog() for lane in self._lanes]),
+            frames_accepted=journal.frames_accepted,
+            frames_refused=journal.frames_refused,
+            detections_accepted=journal.detections_accepted,
+            detections_refused=journal.detections_refused,
+            outliers=journal.outliers,
+            shed=journal.shed,
+            faults=journal.faults,
+        )
+
+    def tracks(self) -> "Iterator[TrackReport]":
+        for track in self._held():
+            yield _report(track, self._config)
+
+    def conjunctions(self) -> "Iterator[Conjunction]":
+        """Every standing conjunction. One whose track has lost its orbit carries that doubt."""
+        for track in self._held():
+            for conjunction in track.conjunctions.all():
+                if track.doubt != "none":
+                    conjunction.doubt = track.doubt
+                    if conjunction.verdict == "clear":
+                        conjunction.verdict = "unjudged"
+                yield conjunction
+
+    def _run_front(self, budget: int) -> int:
+        """Frames come before all else, so that the queue stays short."""
+        while self._front or self._has_news:
+            if not self._front:
+                self._front, self._has_news = self._take_news(), False
+            try:
+                for cost in self._front:
+                    budget -= cost
+                    if budget <= 0:
+                        return budget
+            except Exception:  # the frame in hand is lost, but no track
+                self._journal.faults += 1
+                self._journal.note_shedding()
+                self._tracker.abandon_tracklets()
+                self._has_news = self._intake.queue.count > 0
+                budget = 0
+            self._front = None
+            if budget <= 0:
+                break
+        return budget
+
+    def _take_news(self) -> "Job[None]":
+        intake, tracker, journal = self._intake, self._tracker, self._journal
+        if intake.queue.count:
+            sightings, light = intake.next_frame()
+            yield 60 * len(sightings)
+            time = sightings[0].time
+            yield from tracker.close_windows(time)
+            yield from tracker.association.associate(sightings, light)
+            yield from tracker.close_windows(time)
+        if intake.queue.count:
+            self._has_news = True
+            return
+        yield from tracker.close_windows(journal.time)
+        if self._is_flushing:
+            self._is_flushing = False
+            yield from tracker.flush()
+        tracker.expire(journal.time)
+        for track in tracker.tracks:
+            if track.conjunctions.next_passing < journal.time:
+                track.conjunctions.drop_passed(journal)
+                track.want_assessment(journal.time)
+                yield 3000
+            if intake.platform.has_jumped or journal.time - track.assessed > _REASSESS_AFTER:
+                track.assessed = NEVER
+                track.want_assessment(journal.time)
+        intake.platform.has_jumped = False
+        yield 20 * len(tracker.tracks)
+
+    def _reassess_all(self) -> None:
+        for track in self._tracker.tracks:
+            track.want_assessment(self._journal.time)
+
+    def _held(self) -> "list[Track]":
+        return sorted([t for t in self._tracker.tracks if t.number], key=lambda t: t.number)
+
+    def _doubt(self) -> str:
+        journal = self._journal
+        if not self._intake.platform.is_known(journal.time, self._config.platform_timeout_s):
+            return "platform-unknown"
+        return "overload" if journal.time - journal.shed_time < _OVERLOAD_MEMORY else "none"
+
+    def _state(self) -> str:
+        state = "nominal" if self._doubt() == "none" else "precaution"
+        for track in self._tracker.tracks:
+            if track.conjunctions.is_catastrophic:
+                return "danger"
+            if track.number and track.is_worrying():
+                state = "precaution"
+        return state
+
+
+def _report(track: "Track", config: "Config") -> TrackReport:
+    report = TrackReport(
+        track=track.number,
+        observations=track.observations,
+        doubt=track.doubt,
+        last_seen_ns=to_nanoseconds(track.last_seen()),
+        direction=track.points.direction(max(track.points.count - 1, 0)),
+    )
+    if track.has_orbit:
+        values = tuple(track.orbit.values)
+        report.has_orbit, report.epoch_ns = 1, to_nanoseconds(values[0])
+        report.position_km, report.velocity_km_s = values[1:4], values[4:7]
+        report.covariance, report.reduced_chi_square = values[7:], track.reduced_chi_square
+    (
+        report.area_m2,
+        report.diameter_max_m,
+        report.diameter_min_m,
+        report.mass_kg,
+        report.detection_range_km,
+    ) = track.signature.estimate(config)
+    return report

@@ -1,0 +1,84 @@
+"""Perturbed motion, with covariance.
+
+The integrator alternates exact two-body drifts with kicks of the perturbation at the two Gauss
+points of a step (Laskar and Robutel's SABA2). Its error scales with the perturbation, not with the
+central force, so 25 steps a revolution keep a low orbit to metres.
+"""
+
+from collections import namedtuple
+
+from flight.constants import EARTH_RADIUS
+from flight.maths.matrix import matrix, plus, sandwich
+from flight.maths.vector import add_scaled, norm
+from flight.orbits.forces import about_axis, seconds_per_radian
+from flight.orbits.kepler import propagate, transition
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flight.jobs import Job
+    from flight.maths.matrix import Matrix, Rows
+    from flight.maths.vector import Vector
+    from flight.orbits.forces import Forces
+
+# Seconds since J2000, km, km/s, and a 6x6 matrix or None.
+State = namedtuple("State", ("time", "position", "velocity", "covariance"))
+
+STEP_COST, COVARIANCE_COST = 800, 1800
+MAX_STEPS = 16384  # a month in low orbit
+_STEP_ANGLE = 0.25
+_GAUSS_POINT = 0.21132486540518713  # (1 - 1/sqrt(3)) / 2
+
+
+def without_covariance(state: State) -> State:
+    return State(state.time, state.position, state.velocity, None)
+
+
+def next_time(state: State, goal: float) -> float:
+    """The end of the longest accurate step from `state` towards `goal`."""
+    radius = max(norm(state.position), EARTH_RADIUS)
+    longest = _STEP_ANGLE * min(seconds_per_radian(radius), radius / (norm(state.velocity) + 1e-9))
+    return max(state.time - longest, min(state.time + longest, goal))
+
+
+def step(forces: "Forces", state: State, time: float) -> State:
+    """One step, no longer than `next_time` allows. A covariance comes along if there is one."""
+    start, position, velocity, covariance = state
+    duration = time - start
+    if covariance is not None:
+        covariance = plus(covariance, _kick_covariance(forces, state, abs(duration)))
+        # Two-body partials about the perturbed path: J2 would change them by a part in 1,000.
+        covariance = sandwich(transition(position, velocity, duration), covariance)
+    edge, half = _GAUSS_POINT * duration, 0.5 * duration
+    position, velocity = propagate(position, velocity, edge)
+    velocity = add_scaled(velocity, half, forces.perturbation(start + edge, position))
+    position, velocity = propagate(position, velocity, duration - 2.0 * edge)
+    velocity = add_scaled(velocity, half, forces.perturbation(time - edge, position))
+    position, velocity = propagate(position, velocity, edge)
+    return State(time, position, velocity, covariance)
+
+
+def advance(forces: "Forces", state: State, time: float) -> "Job[State]":
+    """The state at any other time."""
+    for _ in range(MAX_STEPS):
+        if state.time == time:
+            return state
+        state = step(forces, state, next_time(state, time))
+        yield STEP_COST if state.covariance is None else STEP_COST + COVARIANCE_COST
+    raise ArithmeticError("too far to propagate")
+
+
+def curvature_variance(position: "Vector", covariance: "Rows") -> float:
+    """What to add on each axis because a long error bends with the orbit, and an ellipsoid cannot.
+
+    Four sigma of it is the sagitta of four sigma along the orbit.
+    """
+    spread = covariance[0][0] + covariance[1][1] + covariance[2][2]
+    return (2.0 * spread / norm(position)) ** 2
+
+
+def _kick_covariance(forces: "Forces", state: State, duration: float) -> "Matrix":
+    """A step's process noise, lumped into one kick at its start, which errs on the wide side."""
+    across, along = forces.noise_densities(state.position)
+    xx, xy, yy, xz, yz, zz = about_axis(state.velocity, across * duration, along * duration)
+    none = (0.0, 0.0, 0.0)
+    return matrix([none * 2] * 3 + [none + (xx, xy, xz), none + (xy, yy, yz), none + (xz, yz, zz)])

@@ -1,0 +1,116 @@
+"""The robust smoother: a window of detections becomes two normal points.
+
+A parabola of least absolute deviations finds the outliers; least squares, which wastes less,
+then smooths the rest. The two points lie at the window's Gauss nodes, where the best line and the
+best parabola agree. So they are unbiased, independent of each other, and together carry all that
+the window knows of the position and the rate.
+"""
+
+from math import sqrt
+
+from flight.maths.lad import evaluate, lad_job
+from flight.maths.symmetric import inner
+from flight.maths.vector import add_scaled, dot, perpendiculars, unit
+from flight.tracking.sightings import Sighting
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.jobs import Job
+    from flight.tracking.sightings import Sightings
+
+_FEWEST_TO_SMOOTH = 6
+_OUTLIER_SIGMAS = 5.0
+_MEDIAN_TO_SIGMA = 1.4826
+_UNDERSTATED = 2.5  # scatter over stated variance, beyond which the scatter is believed
+
+
+def normal_points(window: "Sightings", is_smooth: bool = True) -> "Job[tuple[list[Sighting], int]]":
+    """The window's normal points in order of time, and how many detections they stand for."""
+    sightings = [window.get(index) for index in range(window.count)]
+    if len(sightings) < _FEWEST_TO_SMOOTH or not is_smooth:
+        return sightings, len(sightings)
+    first, second = perpendiculars(sightings[len(sightings) // 2].direction)
+    angle_scatter = 0.0
+    for axis in first, second:
+        values = [dot(axis, sighting.direction) for sighting in sightings]
+        sightings, scatter = yield from _drop_outliers(sightings, values, False)
+        angle_scatter += 0.5 * scatter
+    ranged = [sighting for sighting in sightings if sighting.distance]
+    unranged = [sighting for sighting in sightings if not sighting.distance]
+    values = [sighting.distance for sighting in ranged]
+    ranged, range_scatter = yield from _drop_outliers(ranged, values, True)
+    points = []
+    for group in ranged, unranged:
+        points += _at_gauss_nodes(group, angle_scatter, range_scatter)
+        yield 80 * len(group)
+    return sorted(points, key=lambda point: point.time), len(ranged) + len(unranged)
+
+
+def weighted_mean(sightings: "Sequence[Sighting]", weights: "Sequence[float]") -> Sighting:
+    """Every field combined with weights that sum to one.
+
+    The observer's position is averaged like the rest. It then lies off the platform's path, and
+    so cancels the curvature that the platform's own motion gives to the line of sight.
+    """
+    observer = direction = (0.0, 0.0, 0.0)  # type: Sequence[float]
+    start = sightings[0].time
+    elapsed = distance = angle_variance = range_variance = 0.0
+    for sighting, weight in zip(sightings, weights):
+        elapsed += weight * (sighting.time - start)
+        observer = add_scaled(observer, weight, sighting.observer)
+        direction = add_scaled(direction, weight, sighting.direction)
+        distance += weight * sighting.distance
+        angle_variance += weight * weight * sighting.angle_variance
+        range_variance += weight * weight * sighting.range_variance
+    return Sighting(
+        start + elapsed, observer, unit(direction), distance, angle_variance, range_variance
+    )
+
+
+def _drop_outliers(
+    sightings: "list[Sighting]", values: "list[float]", is_range: bool
+) -> "Job[tuple[list[Sighting], float]]":
+    """Those whose value lies near the parabola, and their scatter over their stated variance."""
+    if len(sightings) < _FEWEST_TO_SMOOTH:
+        return sightings, 1.0
+    start = sightings[0].time
+    half = 0.5 * (sightings[-1].time - start)
+    times = [(sighting.time - start) / half - 1.0 for sighting in sightings]
+    parabola = yield from lad_job(times, values, 2)
+    errors = [
+        abs(value - evaluate(parabola, time))
+        / sqrt(sighting.range_variance if is_range else sighting.angle_variance)
+        for sighting, time, value in zip(sightings, times, values)
+    ]
+    # The parabola passes through three of the points, which say nothing about the scatter.
+    median = sorted(errors)[(len(errors) + 2) // 2]
+    limit = _OUTLIER_SIGMAS * max(1.0, _MEDIAN_TO_SIGMA * median)
+    small = [error for error in errors if error < limit]
+    yield 40 * len(errors)
+    kept = [sighting for sighting, error in zip(sightings, errors) if error < limit]
+    return kept, inner(small, small) / (len(small) - 3)
+
+
+def _at_gauss_nodes(
+    sightings: "list[Sighting]", angle_scatter: float, range_scatter: float
+) -> "list[Sighting]":
+    if len(sightings) < 3:
+        return sightings
+    total = sum([1.0 / sighting.angle_variance for sighting in sightings])
+    weights = [1.0 / (total * sighting.angle_variance) for sighting in sightings]
+    times = [sighting.time - sightings[0].time for sighting in sightings]
+    mean = inner(weights, times)
+    times = [time - mean for time in times]
+    spread = inner(weights, [time * time for time in times])
+    skew = 0.5 * inner(weights, [time * time * time for time in times]) / spread
+    reach = sqrt(skew * skew + spread)
+    points = []
+    for node in skew - reach, skew + reach:  # the roots of the second orthogonal polynomial
+        line = [weight * (1.0 + node * time / spread) for weight, time in zip(weights, times)]
+        time, observer, direction, distance, angle, radial = weighted_mean(sightings, line)
+        angle *= angle_scatter if angle_scatter > _UNDERSTATED else 1.0
+        radial *= range_scatter if range_scatter > _UNDERSTATED else 1.0
+        points.append(Sighting(time, observer, direction, distance, angle, radial))
+    return points

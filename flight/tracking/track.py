@@ -1,0 +1,109 @@
+"""All that is known of one object, in storage that is allocated once."""
+
+from flight.encounter.alerts import Conjunctions
+from flight.encounter.hazard import Signature
+from flight.journal import NEVER
+from flight.maths.matrix import matrix, rows
+from flight.orbits.propagator import State
+from flight.tracking.sightings import Sightings, doubles
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+POINTS = 36
+
+
+class StoredState:
+    """The time, position and velocity, then the covariance's lower triangle."""
+
+    def __init__(self) -> None:
+        self.values = doubles(28)
+        self.is_set = False
+
+    def put(self, state: State) -> None:
+        values = self.values
+        values[0] = state.time
+        values[1], values[2], values[3] = state.position
+        values[4], values[5], values[6] = state.velocity
+        at = 7
+        for index, row in enumerate(rows(state.covariance)):
+            for value in row[: index + 1]:
+                values[at] = value
+                at += 1
+        self.is_set = True
+
+    def get(self) -> State:
+        values = tuple(self.values)
+        lower = [values[7 + i * (i + 1) // 2 : 7 + (i + 1) * (i + 2) // 2] for i in range(6)]
+        full = [lower[i] + tuple([row[i] for row in lower[i + 1 :]]) for i in range(6)]
+        return State(values[0], values[1:4], values[4:7], matrix(full))
+
+
+class Track:
+    """A slot that is free while `number` is 0.
+
+    orbit: the fit at its last point; without `has_orbit` it only follows the angles
+    forecast: the same, carried towards the present
+    fitted: how many of the points the latest fit saw
+    noise: the least reduced chi-square so far, which later fits are held to; 0 until known
+    fit_due, assessment_due: the deadlines of the jobs that it waits for
+    epoch: changes whenever the slot starts afresh, which cancels any job under way
+    """
+
+    def __init__(self) -> None:
+        self.points = Sightings(POINTS)
+        self.orbit = StoredState()
+        self.forecast = StoredState()
+        self.signature = Signature()
+        self.conjunctions = Conjunctions()
+        self.light = doubles(5)  # as a tracklet's, kept until a range turns it into a size
+        self.epoch = 0
+        self.open(0)
+
+    def open(self, number: int) -> None:
+        self.number = number
+        self.observations = 0
+        self.is_followed = False
+        self.signature.clear()
+        self.measure_light(0.0)
+        self.conjunctions.keep(())
+        self.restart(0)
+
+    def restart(self, newest_kept: int) -> None:
+        """Forget the orbit. Alerts stand until a new one rules the hit out."""
+        self.points.remove(0, max(0, self.points.count - newest_kept))
+        self.orbit.is_set = self.forecast.is_set = self.has_orbit = False
+        self.doubt = "too-few-observations"
+        self.fitted = 0
+        self.noise = self.reduced_chi_square = self.scanned_arc = 0.0
+        self.fit_due = self.assessment_due = self.assessed = NEVER
+        self.epoch += 1
+
+    def last_seen(self) -> float:
+        return self.points.time(max(self.points.count - 1, 0))
+
+    def is_worrying(self) -> bool:
+        return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
+
+    def want_fit(self, deadline: float) -> None:
+        self.fit_due = min(self.fit_due, deadline)
+
+    def want_assessment(self, time: float) -> None:
+        if self.has_orbit:
+            deadline = time if self.is_worrying() else time + 2.0
+            self.assessment_due = min(self.assessment_due, deadline)
+
+    def add_light(self, sums: "Sequence[float]") -> None:
+        for index, value in enumerate(sums):
+            self.light[index] += value
+
+    def measure_light(self, distance: float) -> None:
+        """Turn the light that is waiting into a size, now that its range is known."""
+        irradiance, lit, major, minor, sized = self.light
+        if distance and lit:
+            self.signature.add(distance, irradiance / lit, 0.0, 0.0, int(lit))
+        if distance and sized:
+            self.signature.add(distance, 0.0, major / sized, minor / sized, int(sized))
+        for index in range(len(self.light)):
+            self.light[index] = 0.0

@@ -1,0 +1,186 @@
+"""The track table: smoothed tracklets go in, each to the track that it belongs to."""
+
+from flight.tracking.association import Association
+from flight.tracking.normal_points import normal_points
+from flight.tracking.reacquisition import recognise
+from flight.tracking.track import Track
+from flight.tracking.tracklet import CONFIRMING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flight.config import Config
+    from flight.estimation.measurement import Model
+    from flight.jobs import Job
+    from flight.journal import Journal
+    from flight.tracking.sightings import Sighting
+    from flight.tracking.tracklet import Tracklet
+
+_ORBITLESS_TIMEOUT = 3600.0  # s
+_YOUNG = 64  # detections, up to which a track may yet turn out to be an older one
+# A track that is known to be harmless is refitted after this many new points or seconds.
+_LAZY_POINTS, _LAZY_SECONDS = 6, 240.0
+
+
+class Tracker:
+    def __init__(self, config: "Config", model: "Model", journal: "Journal") -> None:
+        self.association = Association(config.max_tracks, config.max_detections, journal)
+        self.tracks = [Track() for _ in range(config.max_tracks)]
+        self.last_number = 0
+        self._config, self._model, self._journal = config, model, journal
+
+    def close_windows(self, time: float) -> "Job[None]":
+        """Smooth every window that is full or too long by `time`, and end lost tracklets."""
+        for tracklet in self.association.tracklets:
+            if not tracklet.count:
+                continue
+            if tracklet.is_lost(time):
+                yield from self._end(tracklet)
+            elif tracklet.window.count >= tracklet.window_length:
+                yield from self._close(tracklet, True)
+            elif tracklet.count == CONFIRMING and not (tracklet.track or tracklet.missed):
+                yield from self._close(tracklet, False)
+            elif tracklet.track and tracklet.is_window_due(time):
+                yield from self._close(tracklet, True)
+            yield 40
+
+    def flush(self) -> "Job[None]":
+        """Use every detection held, those of objects seen only three times too."""
+        for tracklet in self.association.tracklets:
+            if tracklet.count >= CONFIRMING or (tracklet.count and not tracklet.missed):
+                yield from self._close(tracklet, True)
+        for track in self.tracks:
+            if track.points.count > track.fitted:
+                track.scanned_arc = 0.0
+                track.want_fit(self._journal.time)
+            track.want_assessment(self._journal.time)
+
+    def expire(self, time: float) -> None:
+        for track in self.tracks:
+            if track.number and not (track.is_followed or track.conjunctions.alerts):
+                timeout = self._config.track_timeout_s
+                if time - track.last_seen() > (
+                    timeout if track.has_orbit else min(timeout, _ORBITLESS_TIMEOUT)
+                ):
+                    self._journal.track_event(track.number, "expired")
+                    track.open(0)
+
+    def abandon_tracklets(self) -> None:
+        """After a fault: every object is picked up again, by its orbit if it has one."""
+        for tracklet in self.association.tracklets:
+            tracklet.track, tracklet.count = None, 0
+        for track in self.tracks:
+            track.is_followed = False
+
+    def _end(self, tracklet: "Tracklet") -> "Job[None]":
+        if tracklet.track or tracklet.count >= CONFIRMING:
+            yield from self._close(tracklet, True)
+        track = tracklet.track
+        if track:
+            track.is_followed = False
+            if track.points.count > track.fitted:
+                track.want_fit(self._journal.time)
+        tracklet.track, tracklet.count = None, 0
+
+    def _close(self, tracklet: "Tracklet", is_final: bool) -> "Job[None]":
+        """Move the window to the tracklet's track. Unless final, it may wait to learn which."""
+        if not tracklet.window.count:
+            return
+        points, used = yield from normal_points(tracklet.window, tracklet.is_smooth())
+        is_urgent = tracklet.track is None
+        track = tracklet.track or (yield from self._find_track(points, is_final))
+        if track and not is_urgent and track.observations < _YOUNG:
+            track = yield from self._merge_into_older(track, points)
+        if track:
+            tracklet.track, track.is_followed = track, True
+            self._journal.outliers += tracklet.window.count - used
+            track.observations += used
+            track.add_light(tracklet.light)
+            self._append(track, points, is_urgent)
+        if track or is_final:
+            tracklet.empty_window()
+
+    def _append(self, track: Track, points: "list[Sighting]", is_urgent: bool) -> None:
+        table, time = track.points, self._journal.time
+        for point in points:
+            if (not table.count or point.time > track.last_seen()) and not table.append(point):
+                self._journal.note_shedding()
+        distances = [point.distance for point in points if point.distance]
+        if distances:
+            track.measure_light(sum(distances) / len(distances))
+        if table.capacity - table.count < _LAZY_POINTS:
+            track.want_fit(time - _LAZY_SECONDS)  # ahead of all else, or points will be lost
+        elif is_urgent or track.is_worrying():
+            track.want_fit(time)
+        elif (
+            table.count - track.fitted >= _LAZY_POINTS
+            or track.last_seen() - track.orbit.values[0] > _LAZY_SECONDS
+        ):
+            track.want_fit(time + 10.0)
+
+    def _merge_into_older(self, young: Track, points: "list[Sighting]") -> "Job[Track]":
+        """A second chance at recognition, since an outlier among the first few can spoil the first."""
+        born = young.points.time(0)
+        older = [t for t in self.tracks if t.number and not t.is_followed and t.last_seen() < born]
+        track, is_sure = yield from recognise(self._model, older, points, 0.0)
+        if not (track and is_sure) or young.conjunctions.alerts:
+            return young
+        self._journal.track_event(young.number, "merged")
+        self._journal.track_event(track.number, "reacquired")
+        track.observations += young.observations
+        room = track.points.capacity - track.points.count - len(points)
+        earliest = max(0, young.points.count - room)
+        self._append(
+            track, [young.points.get(i) for i in range(earliest, young.points.count)], True
+        )
+        young.open(0)
+        return track
+
+    def _find_track(self, points: "list[Sighting]", is_final: bool) -> "Job[Track | None]":
+        model = self._model
+        faltering = [
+            other for other in self.association.tracklets if other.track and other.missed > 1
+        ]
+        unseen = [track for track in self.tracks if track.number and not track.is_followed]
+        candidates = unseen + [other.track for other in faltering if other.track]
+        track, is_sure = yield from recognise(model, candidates, points, 0.0)
+        if track:
+            for other in faltering:
+                if other.track is track:
+                    yield from self._end(other)
+            if not is_sure:
+                track.restart(
+                    0
+                )  # two objects' points in one fit would give a confident wrong orbit
+            self._journal.track_event(track.number, "reacquired")
+            return track
+        burn = 1e-3 * self._config.manoeuvre_m_s
+        track, _ = yield from recognise(model, unseen, points, burn)
+        if track is None:
+            return self._open_track()
+        if not is_final:
+            return None  # that object may yet show up where it was expected
+        track.restart(0)
+        self._journal.track_event(track.number, "manoeuvre")
+        return track
+
+    def _open_track(self) -> "Track | None":
+        """A free slot, or else that of the least threatening object out of sight. Never an alert's."""
+        choices = [
+            (
+                track.number and (1 + track.has_orbit + track.conjunctions.unjudged),
+                track.last_seen(),
+                i,
+            )
+            for i, track in enumerate(self.tracks)
+            if not (track.is_followed or track.conjunctions.alerts)
+        ]
+        if not choices:
+            self._journal.note_shedding()
+            return None
+        track = self.tracks[min(choices)[2]]
+        if track.number:
+            self._journal.track_event(track.number, "evicted")
+        self.last_number += 1
+        track.open(self.last_number)
+        self._journal.track_event(track.number, "started")
+        return track

@@ -1,0 +1,155 @@
+"""An unbroken run of detections of one object, followed across the sky without an orbit."""
+
+from math import log, sqrt
+
+from flight.maths.vector import dot, norm, subtract
+from flight.tracking.follower import Follower
+from flight.tracking.sightings import Sightings, doubles
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.tracking.sightings import Sighting
+    from flight.tracking.track import Track
+
+WINDOW = 16  # detections that are smoothed together
+CONFIRMING = 5  # detections that make an object real
+LONGEST_GAP = 600.0  # s between two detections of one tracklet
+_LONGEST_WINDOW = 120.0  # s
+_GATE = 32.0  # squared Mahalanobis distance; loses one true detection in a million
+_LOST = 36.0  # the prediction's variance over a detection's, beyond which coasting is unsafe
+_TIDE = 4e-6  # 1/s^2: the strongest gravity gradient near the Earth
+_FASTEST = 20.0  # km/s between two objects that orbit the Earth
+
+
+def bend_limit(turn_rate: float, closing_rate: float) -> float:
+    """A bound on the line of sight's angular acceleration; `closing_rate` is |range rate|/range."""
+    return _TIDE + 2.0 * turn_rate * (turn_rate + closing_rate)
+
+
+class Tracklet:
+    """A slot that is free while `count` is 0."""
+
+    def __init__(self, window_length: int) -> None:
+        self.window = Sightings(WINDOW)
+        self.window_length = window_length
+        self.direction = Follower(3)
+        self.distance = Follower(1)
+        # Over the window: the sum and count of irradiance, then the sums of both image
+        # diameters and their count.
+        self.light = doubles(5)
+        self.track: Track | None = None
+        self.count = self.ranges = self.missed = 0
+        self.seen = self.interval = self.variance = self.jerk = self.range_jerk = 0.0
+        self.scatter = 1.0  # of the surprises over what was expected, for understated noise
+
+    def start(self, first: "Sighting", turn_rate: float, bend: float) -> None:
+        self.direction.start(
+            first.time, first.direction, first.angle_variance, turn_rate + 1e-3, bend
+        )
+        self.track = None
+        self.count = self.ranges = 0
+        self.jerk, self.range_jerk, self.scatter = 0.0, 0.0, 1.0
+        self.seen = first.time
+        self.empty_window()
+        self._keep(first)
+
+    def extend(self, sighting: "Sighting", surprise: float = 2.0) -> None:
+        self.direction.update(sighting.time, self.jerk, sighting.direction, sighting.angle_variance)
+        self.scatter += 0.1 * (0.5 * surprise - self.scatter)
+        self._keep(sighting)
+        self._bound_jerks()
+
+    def add_light(self, irradiance: float, major: float, minor: float) -> None:
+        light = self.light
+        if irradiance:
+            light[0] += irradiance
+            light[1] += 1.0
+        if major:
+            light[2] += major
+            light[3] += minor or major
+            light[4] += 1.0
+
+    def empty_window(self) -> None:
+        self.window.count = 0
+        for index in range(len(self.light)):
+            self.light[index] = 0.0
+
+    def matches(self, sightings: "Sequence[Sighting]") -> "list[tuple[float, float, int]]":
+        """(cost, angular surprise, index) of each of one frame's sightings inside the gate."""
+        time = sightings[0].time
+        expected, variance = self.direction.predict(time, self.jerk)
+        gate = _GATE * max(1.0, self.scatter)
+        x = expected[0]
+        found = []
+        for index, sighting in enumerate(sightings):
+            total = variance + sighting.angle_variance
+            if (sighting.direction[0] - x) ** 2 > gate * total:
+                continue
+            offset = subtract(sighting.direction, expected)
+            surprise = dot(offset, offset) / total
+            distance = surprise + self._range_surprise(sighting)
+            if distance < gate:
+                # The likelihood, so that a sure tracklet outbids a vague one.
+                found.append((distance + 2.0 * log(total), surprise, index))
+        return found
+
+    def is_lost(self, time: float) -> bool:
+        unseen = time - self.seen
+        if unseen > LONGEST_GAP or (self.count < CONFIRMING and self.missed > 2):
+            return True
+        if unseen < 3.5 * self.interval:
+            return False
+        return self.direction.predict(time, self.jerk)[1] > _LOST * self.variance
+
+    def is_window_due(self, time: float) -> bool:
+        """Whether a detection at `time` would stretch the window past what a parabola follows."""
+        if not self.window.count:
+            return False
+        half = 0.5 * (time - self.window.time(0))
+        cube = half * half * half / 15.0  # jerk times this is the parabola's largest error
+        return (
+            2.0 * half > _LONGEST_WINDOW
+            or self.jerk * cube > sqrt(self.variance)
+            or self.range_jerk * cube > sqrt(self.window.get(0).range_variance or 1e18)
+        )
+
+    def is_smooth(self) -> bool:
+        """False for a window that had to wait too long for its track, and so cannot be smoothed."""
+        window = self.window
+        return not self.is_window_due(0.5 * (window.time(0) + window.time(window.count - 1)))
+
+    def _keep(self, sighting: "Sighting") -> None:
+        time, _, _, distance, self.variance, range_variance = sighting
+        if distance and self.ranges:
+            self.distance.update(time, self.range_jerk, (distance,), range_variance)
+        elif distance:
+            bend = min(_FASTEST * _FASTEST / distance, _FASTEST)
+            self.distance.start(time, (distance,), range_variance, _FASTEST, bend)
+        self.ranges += distance > 0.0
+        self.window.append(sighting)
+        self.count += 1
+        self.missed, self.interval, self.seen = 0, time - self.seen, time
+
+    def _range_surprise(self, sighting: "Sighting") -> float:
+        if not (sighting.distance and self.ranges):
+            return 0.0
+        (expected,), variance = self.distance.predict(sighting.time, self.range_jerk)
+        return (sighting.distance - expected) ** 2 / (variance + sighting.range_variance)
+
+    def _bound_jerks(self) -> None:
+        """Bound the third derivatives, as for straight relative motion with the tide added."""
+        turn = norm(self.direction.derivative(1))
+        noise = 2.0 * sqrt(abs(self.direction.acceleration_variance()))
+        bend = max(0.0, norm(self.direction.derivative(2)) - noise)
+        # An approaching object's turn rate grows as 1/range^2, which shows in the bend.
+        growth = 2.0 * bend * bend / (turn + 20.0 * bend + 1e-12)
+        if self.ranges > 1:
+            distance, speed = (
+                abs(self.distance.derivative(0)[0]),
+                abs(self.distance.derivative(1)[0]),
+            )
+            growth = max(growth, 6.0 * turn * (speed / (distance + 1e-6)) ** 2)
+            self.range_jerk = (3.0 * turn * turn + _TIDE) * (speed + distance * (turn + 1e-3))
+        self.jerk = growth + turn * (3.0 * turn * turn + _TIDE) + 2e-9
