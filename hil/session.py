@@ -66,9 +66,10 @@ class Session(ABC):
 
     def submit(self, frame: Frame, max_steps: int | None = None) -> list[Message]:
         first = len(self.events)
-        if len(frame.detections) > self.config.max_detections:
-            self._refuse("too-many-detections")  # the target has no buffer for such a packet
-        elif self._apply(frame):
+        room = self.config.max_detections + 1  # fits the target's buffer, and is still refused
+        if len(frame.detections) > room:
+            frame = Frame(**{**frame.as_dict(), "detections": frame.detections[:room]})
+        if self._apply(frame):
             self._refresh_assets(frame.time_ns)
         self.run(max_steps)
         return self.events[first:]
@@ -111,9 +112,6 @@ class Session(ABC):
     @abstractmethod
     def _run(self, max_steps: int) -> bool:
         """Step, and collect events. Returns whether the monitor is still busy."""
-
-    def _refuse(self, reason: str) -> None:
-        self.events.append(Refusal(time_ns=self._time_ns or 0, reason=reason))
 
     def _refresh_assets(self, time_ns: int) -> None:
         self._time_ns = time_ns
@@ -181,7 +179,7 @@ class LinkSession(Session):
         try:
             return self._send(command).ack.result == "done"
         except (OverflowError, struct.error):  # a value too large for its field
-            self._refuse("out-of-range")
+            self.events.append(Refusal(time_ns=self._time_ns or 0, reason="out-of-range"))
             return False
 
     def _run(self, max_steps: int) -> bool:

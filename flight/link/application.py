@@ -66,8 +66,8 @@ class Application:
         self._report: Any = None
         self._events: list[Message] = []
         frame_size = packets.end_of(Frame)
-        if config:
-            frame_size += config.max_detections * packets.end_of(Detection)
+        if config:  # one detection too many still fits, so that the monitor can refuse it by name
+            frame_size += (config.max_detections + 1) * packets.end_of(Detection)
         self._deframer = Deframer(packets.HEADER_SIZE + max(frame_size, packets.end_of(Config)))
         if config:
             gc.collect()

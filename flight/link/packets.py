@@ -21,7 +21,7 @@ FIRST_TELEMETRY_APID = 0x100
 def encode(message: "Message", counts: "dict[int, int]") -> bytes:
     """The message's packet. `counts` holds the sender's latest sequence count for each APID."""
     apid = message.APID
-    data = _pack(message)
+    data = pack_fields(message)
     count = counts[apid] = (counts.get(apid, -1) + 1) & 0x3FFF
     return pack(">HHH", _identification(apid), 0xC000 | count, len(data) - 1) + data
 
@@ -48,7 +48,7 @@ def decode(packet: "Bytes", records: "Sequence[type[Message]]") -> "Message":
         if apid == record.APID:
             if end_of(record, packet, HEADER_SIZE) != size:
                 raise ValueError("bad-length")
-            return _unpack(record, packet, HEADER_SIZE)[0]
+            return unpack_fields(record, packet, HEADER_SIZE)[0]
     raise ValueError("unknown-apid")
 
 
@@ -69,7 +69,7 @@ def _identification(apid: int) -> int:
     return apid | 0x1000 if apid < FIRST_TELEMETRY_APID else apid
 
 
-def _pack(message: "Message") -> bytes:
+def pack_fields(message: "Message") -> bytes:
     parts = []
     for field in message.FIELDS:
         kind, value = field[1], getattr(message, field[0])
@@ -80,11 +80,11 @@ def _pack(message: "Message") -> bytes:
         else:
             parts.append(pack("B", len(value)))
             for item in value:
-                parts.append(_pack(item))
+                parts.append(pack_fields(item))
     return b"".join(parts)
 
 
-def _unpack(record: "type[Message]", packet: "Bytes", offset: int) -> "tuple[Message, int]":
+def unpack_fields(record: "type[Message]", packet: "Bytes", offset: int) -> "tuple[Message, int]":
     values: dict[str, Any] = {}
     for field in record.FIELDS:
         name, kind = field[0], field[1]
@@ -98,7 +98,7 @@ def _unpack(record: "type[Message]", packet: "Bytes", offset: int) -> "tuple[Mes
         if not isinstance(kind, tuple):
             values[name] = items = []
             for _ in range(byte):
-                item, offset = _unpack(kind, packet, offset)
+                item, offset = unpack_fields(kind, packet, offset)
                 items.append(item)
         elif byte < len(kind):
             values[name] = kind[byte]

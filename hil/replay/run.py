@@ -17,6 +17,8 @@ from hil.replay.settings import configure
 from hil.session import Session, open_session
 from hil.targets import DEFAULT_BAUD
 
+_MOST_DETECTIONS = 255  # a packet counts them in one byte
+
 
 def replay(
     path: FilePath,
@@ -50,7 +52,11 @@ def replay(
     options = options or ReadOptions()
     rows, unreadable = read_observations_lenient(path, options)
     groups = group_rows(sorted(rows, key=lambda row: row.time_ns) if sort else rows)
-    config = configure(max(map(len, groups)), settings or {})
+    fullest = max(groups, key=len)
+    if len(fullest) > _MOST_DETECTIONS:
+        problem = f"{len(fullest):,} rows share this time, and a frame holds {_MOST_DETECTIONS}"
+        raise InputError(problem, path, fullest[0].line)
+    config = configure(len(fullest), settings or {})
     exposures = build_exposures(groups, config, options.observer)
     ephemerides = [read_ephemeris(asset) for asset in assets]
 
@@ -69,7 +75,11 @@ def replay(
         reason, lines = refused[0].reason, refused[0].lines
         raise InputError(f"every row was refused, this one as {reason}", path, lines[0])
     refused += [RefusedRows((error.line or 0,), "bad-row", error.message) for error in unreadable]
-    now_ns = view.status.time_ns
+    notes = [note for feed in session.assets for note in _coverage_notes(feed, view.status.time_ns)]
+    if not assets and all(row.on_ground for row in rows):
+        notes.append(
+            "Nothing was protected: the observer is on the ground, and no asset was given."
+        )
     return ReplayResult(
         target=session.link.target.name,
         config=config,
@@ -78,7 +88,7 @@ def replay(
         events=tuple(session.events),
         refused=tuple(sorted(refused, key=lambda refusal: refusal.lines)),
         assets=tuple(ephemeris.name for ephemeris in ephemerides),
-        notes=tuple(note for feed in session.assets for note in _coverage_notes(feed, now_ns)),
+        notes=tuple(notes),
         steps=session.steps,
         corrupt_packets=session.link.corrupt + session.link_status.corrupt,
     )

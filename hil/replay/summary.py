@@ -45,10 +45,11 @@ def summarise(result: Json) -> str:
 
 def _headline(result: Json) -> Iterator[str]:
     counters = result["counters"]
+    tracked = sum(track["observations"] for track in result["tracks"])
     yield f"State: {result['state'].upper()} ({_STATES[result['state']]})"
     yield (
         f"Replayed {counters['rows']:,} rows on {result['target']}, to {result['time_utc']}: "
-        f"{counters['detections_accepted']:,} accepted, {counters['outliers']:,} of them outliers."
+        f"{counters['detections_accepted']:,} accepted, {tracked:,} of them in the tracks below."
     )
 
 

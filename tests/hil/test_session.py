@@ -6,6 +6,7 @@ import pytest
 from flight.config import Config
 from flight.inputs import Frame
 from flight.outputs import Refusal
+from ground.ephemeris import Segment, TabulatedEphemeris
 from ground.errors import LinkError
 from hil.session import DirectSession, LinkSession, open_session
 from hil.targets import Target, open_target
@@ -44,6 +45,10 @@ def play(session, frames):
             session.submit(frame)
         session.flush()
         return session.events, session.view(), session.steps
+
+
+def reasons(events):
+    return [event.reason for event in events if isinstance(event, Refusal)]
 
 
 def changed(frame, **changes):
@@ -99,7 +104,7 @@ def test_bad_frames_are_counted_refusals_and_no_track_is_lost(crossing, target):
             session.submit(frame)
         before = session.view()
         for reason, frame in bad.items():
-            assert [(type(e), e.reason) for e in session.submit(frame)] == [(Refusal, reason)]
+            assert reasons(session.submit(frame)) == [reason]
         after = session.view()
     assert before.tracks
     assert after.tracks == before.tracks
@@ -109,7 +114,8 @@ def test_bad_frames_are_counted_refusals_and_no_track_is_lost(crossing, target):
 def test_a_frame_too_large_for_the_target_is_refused_by_name(crossing):
     with open_session("cpython", Config(max_detections=1)) as session:
         events = session.submit(changed(crossing[0], detections=crossing[0].detections * 40))
-    assert [event.reason for event in events] == ["too-many-detections"]
+        assert session.view().status.frames_refused == 1
+    assert reasons(events) == ["too-many-detections"]
 
 
 def test_a_reset_target_is_not_taken_for_an_empty_sky(crossing):
@@ -118,3 +124,15 @@ def test_a_reset_target_is_not_taken_for_an_empty_sky(crossing):
     line.target = InProcessTarget()
     with pytest.raises(LinkError, match="was reset"):
         session.submit(crossing[0])
+
+
+def test_an_asset_on_the_platforms_own_orbit_meets_the_same_object(crossing):
+    times = np.array([frame.time_ns for frame in crossing[::13]])
+    states = np.array([frame.position_km + frame.velocity_km_s for frame in crossing[::13]])
+    twin = TabulatedEphemeris("twin", [Segment(times, states, int(times[0]), int(times[-1]))])
+    session = open_session("micropython", Config(look_ahead_s=600.0))
+    assert session.protect(twin) == 1
+    _, view, _ = play(session, crossing)
+    own, assets = sorted(view.conjunctions, key=lambda conjunction: conjunction.asset)
+    assert (own.asset, assets.asset) == (0, 1)
+    assert assets.miss_km == pytest.approx(own.miss_km, abs=1e-3)

@@ -78,17 +78,14 @@ def test_a_monitor_too_large_for_the_heap_is_refused_by_name():
 
 
 def test_reconfiguring_frees_the_old_monitor_first():
-    def fits(link, tracks):
-        return link.send(Config(max_tracks=tracks)).ack.result == "done"
-
-    def fits_alone(tracks):
-        with open_target("micropython", heap_kib=640) as target:
-            return fits(Link(target), tracks)
-
-    tracks = next(tracks for tracks in (192, 128, 96, 64, 48, 32) if fits_alone(tracks))
-    with open_target("micropython", heap_kib=640) as target:
+    with open_target("micropython", heap_kib=1024) as target:
         link = Link(target)
-        assert all(fits(link, tracks) for _ in range(4))
+
+        def fits(tracks):
+            return link.send(Config(max_tracks=tracks)).ack.result == "done"
+
+        most = next(tracks for tracks in range(256, 0, -8) if fits(tracks))
+        assert all(fits(most * 3 // 4) for _ in range(4))  # two of these would not fit
 
 
 @pytest.mark.parametrize(

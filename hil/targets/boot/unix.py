@@ -1,13 +1,17 @@
 """Runs on unix MicroPython: serves the link on an inherited, non-blocking file descriptor."""
 
+import gc
 import select
 import sys
 
 
 def serve(library: str, descriptor: int) -> None:
     sys.path[:] = [library]
+    # Collecting often while compiling packs the code together, and leaves the rest in one piece.
+    gc.threshold(16384)  # type: ignore[attr-defined]
     from flight.link.application import Application
 
+    gc.threshold(-1)  # type: ignore[attr-defined]
     with open(descriptor, "r+b") as stream:
         application = Application(stream)
         poller = select.poll()
