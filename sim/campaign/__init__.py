@@ -1,0 +1,1 @@
+"""Seeded Monte Carlo cases and parameter sweeps over a scenario."""

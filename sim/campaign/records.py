@@ -1,0 +1,84 @@
+"""What one case leaves behind. These are the lines of a campaign's cases.jsonl."""
+
+from typing import Literal
+
+from sim.settings import Settings
+
+
+class OrbitScore(Settings):
+    """One object's orbit, as reported after one pass. Without an orbit, the errors are None.
+
+    bound_m: the Cramér-Rao bound on rms_m; None where the detections do not fix an orbit
+    rms_m: position error over the arc observed so far
+    chi_square: of the position error at the orbit's epoch, in its reported covariance
+    axes_inside_3_sigma: of the radial, along-track and cross-track errors there, 0 to 3
+    """
+
+    after_pass: int
+    object: str
+    bound_m: float | None = None
+    rms_m: float | None = None
+    chi_square: float | None = None
+    axes_inside_3_sigma: int | None = None
+
+
+class ThreatScore(Settings):
+    """What the monitor last said of a true collision.
+
+    warning_s: from the raising of the alert that then stood, to the true closest approach
+    """
+
+    object: str
+    asset: int
+    outcome: Literal["alerted", "unjudged", "missed"]
+    warning_s: float | None = None
+
+
+class AlertScore(Settings):
+    """threats: one for each true collision
+
+    false_alerts: pairs of track and spacecraft for which an alert was raised with no collision
+    false_alerts_standing: those of them that were never withdrawn
+    harmless_unjudged: harmless objects that were still unjudged at the end
+    """
+
+    threats: tuple[ThreatScore, ...] = ()
+    false_alerts: int = 0
+    false_alerts_standing: int = 0
+    harmless_unjudged: int = 0
+
+
+class TrackingScore(Settings):
+    """objects: those that were detected at all
+
+    tracks: that ever followed one of them, less those merged into another
+    duplicate_tracks: of these, the ones beyond an object's first
+    untracked_objects: detected, and followed by no track
+    stray_tracks: tracks that followed no object
+    false_manoeuvres: manoeuvres reported beyond those that the object had made
+    faults: numerical failures that the monitor contained
+    """
+
+    objects: int = 0
+    tracks: int = 0
+    duplicate_tracks: int = 0
+    untracked_objects: int = 0
+    stray_tracks: int = 0
+    false_manoeuvres: int = 0
+    faults: int = 0
+
+
+class CaseResult(Settings):
+    """point: which combination of the swept values
+
+    seed: of the case's random errors
+    failure: why the case could not be run or scored; it then has no scores
+    """
+
+    case: int
+    point: int
+    seed: int
+    failure: str | None = None
+    orbits: tuple[OrbitScore, ...] = ()
+    alerts: AlertScore = AlertScore()
+    tracking: TrackingScore = TrackingScore()
