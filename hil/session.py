@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from flight.monitor import Monitor
-
 from flight.config import Config
 from flight.inputs import MAX_ASSETS, Frame
 from flight.link import messages
 from flight.message import Message
+from flight.monitor import Monitor
 from flight.outputs import Conjunction, Refusal, Status, TrackReport
 from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
