@@ -1,0 +1,62 @@
+"""Plays frames to a session on any target, and keeps what the monitor said on the way."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from flight.inputs import Frame
+from flight.message import Message
+from ground.ephemeris import Ephemeris
+from hil.session import Session, View
+
+__all__ = ["History", "Sample", "drive"]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The monitor's view once it had every frame up to and including `time_ns`."""
+
+    time_ns: int
+    view: View
+
+
+@dataclass(frozen=True)
+class History:
+    """One sample for each time asked for, in time order; every event; the view at the end."""
+
+    samples: tuple[Sample, ...]
+    events: tuple[Message, ...]
+    final: View
+
+
+def drive(
+    session: Session,
+    frames: Sequence[Frame],
+    ephemerides: Iterable[Ephemeris] = (),
+    sample_times_ns: Iterable[int] = (),
+    *,
+    flush_samples: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> History:
+    """Protect the assets, submit each frame, and flush at the end, as a replay does.
+
+    flush_samples: have every detection used before each sample, as at the end of a pass. Without
+        it, sampling changes nothing.
+    progress: called after each frame with the number done and the number in all
+    """
+    for ephemeris in ephemerides:
+        session.protect(ephemeris)
+    due = deque(sorted(map(int, sample_times_ns)))
+    samples = []
+    for done, frame in enumerate(frames, 1):
+        while due and due[0] < frame.time_ns:
+            if flush_samples:
+                session.flush()
+            samples.append(Sample(due.popleft(), session.view()))
+        session.submit(frame)
+        if progress:
+            progress(done, len(frames))
+    session.flush()
+    final = session.view()
+    samples += [Sample(time_ns, final) for time_ns in due]
+    return History(tuple(samples), tuple(session.events), final)
