@@ -8,11 +8,12 @@ from struct import calcsize, pack, unpack_from
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
+    from typing import Any, TypeVar
 
     from flight.message import Message
 
-    Bytes = bytes | memoryview
+    Bytes = bytes | bytearray | memoryview
+    Record = TypeVar("Record", bound=Message)
 
 HEADER_SIZE = 6
 FIRST_TELEMETRY_APID = 0x100
@@ -84,7 +85,7 @@ def pack_fields(message: "Message") -> bytes:
     return b"".join(parts)
 
 
-def unpack_fields(record: "type[Message]", packet: "Bytes", offset: int) -> "tuple[Message, int]":
+def unpack_fields(record: "type[Record]", packet: "Bytes", offset: int) -> "tuple[Record, int]":
     values: dict[str, Any] = {}
     for field in record.FIELDS:
         name, kind = field[0], field[1]
