@@ -6,8 +6,10 @@ from typer import Argument, Typer
 
 from ground.cli import options as shared
 from ground.cli import print_json
+from sim.campaign.cli import campaign
 
 app = Typer(help="Simulate a sensor in orbit, and judge the flight module.", no_args_is_help=True)
+app.command()(campaign)
 
 
 @app.command("list")

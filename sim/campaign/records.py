@@ -38,13 +38,13 @@ class AlertScore(Settings):
     """threats: one for each true collision
 
     false_alerts: pairs of track and spacecraft for which an alert was raised with no collision
-    false_alerts_standing: those of them that were never withdrawn
+    alerts_beyond_span: pairs whose alerts were all for times past the end of the truth
     harmless_unjudged: harmless objects that were still unjudged at the end
     """
 
     threats: tuple[ThreatScore, ...] = ()
     false_alerts: int = 0
-    false_alerts_standing: int = 0
+    alerts_beyond_span: int = 0
     harmless_unjudged: int = 0
 
 

@@ -1,0 +1,45 @@
+"""Runs and scores one case. This is what a worker executes."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from ground.errors import InputError, LookoutError
+from sim.campaign.accuracy import Findings, score_orbits
+from sim.campaign.onboard import run_monitor
+from sim.campaign.plan import Case, code_digest
+from sim.campaign.records import CaseResult
+from sim.observe import Recording
+from sim.scenario import Scenario
+from sim.stage import Truth, build_truth, record
+
+ESTIMATORS: dict[str, Callable[[Case, Truth, Recording], Findings]] = {"flight": run_monitor}
+
+
+def score_case(case: Case) -> CaseResult:
+    """Whatever goes wrong within the case is its result, so that the others still run."""
+    if case.code != code_digest():
+        raise InputError("a worker has other Lookout source than this command started with")
+    blank = CaseResult(case=case.number, point=case.point, seed=case.seed)
+    try:
+        return blank.model_copy(update=_scores(case))
+    except Exception as error:
+        kind = "" if isinstance(error, LookoutError) else f"{type(error).__name__}: "
+        return blank.model_copy(update={"failure": f"{kind}{error}"})
+
+
+def _scores(case: Case) -> dict[str, object]:
+    truth = _truth(case.scenario.model_dump_json())
+    recording = record(case.scenario, truth, case.seed)
+    findings = ESTIMATORS[case.estimator](case, truth, recording)
+    orbits = tuple(
+        score
+        for target in truth.objects
+        for score in score_orbits(case.scenario, target, recording, findings.estimates)
+    )
+    return {"orbits": orbits, "alerts": findings.alerts, "tracking": findings.tracking}
+
+
+@lru_cache(maxsize=16)
+def _truth(scenario_json: str) -> Truth:
+    """No seed changes the truth, so a worker flies it once."""
+    return build_truth(Scenario.model_validate_json(scenario_json))

@@ -1,0 +1,91 @@
+"""The flight module as a campaign's estimator."""
+
+from functools import partial
+
+import numpy as np
+
+from flight.clock import to_seconds
+from flight.jobs import finish
+from flight.orbits.forces import Forces
+from flight.orbits.propagator import State, advance
+from flight.outputs import Alert, TrackEvent, TrackReport
+from hil.session import DirectSession, Session, View, open_session
+from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
+from sim.campaign.monitoring import Look, collisions, identify, score_alerts, score_tracking
+from sim.campaign.plan import DIRECT, Case
+from sim.drive import drive
+from sim.geometry import Array, Times
+from sim.observe import Recording
+from sim.stage import Truth
+
+
+def run_monitor(case: Case, truth: Truth, recording: Recording) -> Findings:
+    """Play the frames, with a flush at the end of each pass."""
+    scenario, frames = case.scenario, recording.frames
+    config, hits = scenario.flight_config(), collisions(scenario, truth)
+    tags_ns = [frame.time_ns for frame in frames]
+    frames_before_hits = np.searchsorted(tags_ns, [hit.approach.tca_ns for hit in hits])
+    with (
+        DirectSession(config) if case.target == DIRECT else open_session(case.target, config)
+    ) as session:
+        watcher = _Watcher(session, set(frames_before_hits.tolist()))
+        history = drive(
+            session,
+            frames,
+            truth.ephemerides,
+            pass_ends_ns(recording),
+            flush_samples=True,
+            progress=watcher.after_frame,
+        )
+    after_passes = identify([sample.view for sample in history.samples], scenario, truth)
+    *on_the_way, final = identify([*watcher.views, history.final], scenario, truth)
+    looks = sorted([*on_the_way, *after_passes, final], key=lambda look: look.time_ns)
+    detected = {label.name for labels in recording.labels for label in labels if label.name}
+    forces = Forces(config.area_to_mass_m2_kg)
+    return Findings(
+        [_estimates(look, forces) for look in after_passes],
+        score_alerts(looks, history.events, hits, truth.world.time_ns(scenario.duration_s)),
+        score_tracking(looks, history.events, detected, scenario),
+    )
+
+
+class _Watcher:
+    """Takes a view whenever a track changes or an alert is raised, and after chosen frames."""
+
+    def __init__(self, session: Session, frame_counts: set[int]) -> None:
+        self.views: list[View] = []
+        self._session, self._frame_counts = session, frame_counts
+        self._events_seen = 0
+
+    def after_frame(self, done: int, _total: int) -> None:
+        news = self._session.events[self._events_seen :]
+        self._events_seen += len(news)
+        if done in self._frame_counts or any(
+            isinstance(event, TrackEvent) or (isinstance(event, Alert) and event.change == "raised")
+            for event in news
+        ):
+            self.views.append(self._session.view())
+
+
+def _estimates(look: Look, forces: Forces) -> dict[str, Estimate]:
+    """Each object's orbit. Of two tracks on one object, the one that saw it last speaks for it."""
+    by_age = sorted(look.view.tracks, key=lambda report: report.last_seen_ns)
+    latest = {look.objects[report.track]: report for report in by_age}
+    return {
+        name: _estimate(each, forces) for name, each in latest.items() if name and each.has_orbit
+    }
+
+
+def _estimate(report: TrackReport, forces: Forces) -> Estimate:
+    covariance = np.array(report.covariance)[[[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
+    state = State(to_seconds(report.epoch_ns), report.position_km, report.velocity_km_s, None)
+    carry = partial(_carry_back, forces, state)
+    return Estimate(report.epoch_ns, np.array(report.position_km), covariance, carry)
+
+
+def _carry_back(forces: Forces, state: State, times_ns: Times) -> Array:
+    positions = []
+    for time_ns in reversed(times_ns.tolist()):
+        state = finish(advance(forces, state, to_seconds(time_ns)))
+        positions.append(state.position)
+    return np.array(positions[::-1])

@@ -1,0 +1,44 @@
+"""A campaign's summary as one HTML page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ground.report import Page
+from sim.campaign import tables
+
+_HOW_TO_READ = (
+    "RMS is the position error, over the arc observed so far, of the orbit reported after each"
+    " pass. The bound is Cramér-Rao's for the same detections, and +/- is the standard error of"
+    " their ratio. An honest covariance gives a mean chi-square of 3, with 99.7% of errors on each"
+    " axis inside 3 sigma. To rerun a case alone, add --case and its number to the command."
+)
+
+
+def campaign_page(summary: Mapping[str, Any]) -> str:
+    page = Page(f"Campaign: {summary['scenario']}", tables.headline(summary))
+    _verdict(page, summary)
+    for line in tables.failure_lines(summary):
+        page.text(line)
+    page.text(_HOW_TO_READ)
+    for point in summary["points"]:
+        page.section(tables.point_title(point) or "Results")
+        if point["passes"]:
+            page.table(tables.PASS_HEADINGS, tables.pass_rows(point))
+        page.table(("Subject", "Over all cases"), tables.findings(point))
+    return page.html()
+
+
+def _verdict(page: Page, summary: Mapping[str, Any]) -> None:
+    alerted, unjudged, missed, false = (
+        sum(point["counts"][name] for point in summary["points"])
+        for name in ("alerted", "unjudged", "missed", "false_alerts")
+    )
+    collisions, failed = alerted + unjudged + missed, len(summary["failures"])
+    headline = f"{alerted:,} of {collisions:,} collisions alerted"
+    if not collisions:
+        headline = "No collision to warn of" if failed < summary["cases"] else "Every case failed"
+    detail = f"Missed: {missed:,}. Unjudged: {unjudged:,}. False alerts: {false:,}."
+    if missed or failed:
+        page.banner(headline, f"{detail} Failed cases: {failed:,}.", "bad")
+    else:
+        page.banner(headline, detail, "caution" if unjudged or false else "plain")
