@@ -1,4 +1,4 @@
-"""What all parts of the monitor share: the time, the counters, and the events not yet handed over."""
+"""What all parts of the monitor share: the time, the counters, and events to hand over."""
 
 from flight.clock import to_seconds
 from flight.outputs import Refusal, TrackEvent
@@ -18,7 +18,7 @@ class Journal:
         self.events: list[Message] = []
         self.frames_accepted = self.frames_refused = 0
         self.detections_accepted = self.detections_refused = 0
-        self.outliers = self.shed = self.faults = 0
+        self.detections_used = self.shed = self.faults = 0
 
     def pass_time(self, time_ns: int) -> None:
         time = to_seconds(time_ns)

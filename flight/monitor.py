@@ -133,7 +133,7 @@ class Monitor:
             frames_refused=journal.frames_refused,
             detections_accepted=journal.detections_accepted,
             detections_refused=journal.detections_refused,
-            outliers=journal.outliers,
+            detections_used=journal.detections_used,
             shed=journal.shed,
             faults=journal.faults,
         )

@@ -136,7 +136,7 @@ class Status(Message):
     tracks, alerts, unjudged: how many tracks, alerts, and unjudged tracks and encounters stand now
     backlog: frames and jobs waiting
     frames_accepted, frames_refused, detections_accepted, detections_refused: since the start
-    outliers: detections that the smoother threw out
+    detections_used: those in a track; the others are false, outliers, or not yet smoothed
     shed: pieces of tracking given up for want of room
     faults: numerical failures, each contained to one job
     """
@@ -154,7 +154,7 @@ class Status(Message):
         ("frames_refused", "I"),
         ("detections_accepted", "I"),
         ("detections_refused", "I"),
-        ("outliers", "I"),
+        ("detections_used", "I"),
         ("shed", "I"),
         ("faults", "I"),
     )

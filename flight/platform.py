@@ -25,7 +25,7 @@ class Platform:
         self.known_at = -NEVER
         self.refused_in_a_row = 0
         self.has_jumped = False  # since this was last reset: a burn, or a new solution
-        self._rival = self.fix
+        self._rival: Fix = self.fix
         self._votes = 0
 
     def check(self, fix: "Fix", sigma_velocity: float) -> str:
@@ -57,7 +57,7 @@ class Platform:
 
 
 def _velocity_jump(before: "Fix", after: "Fix") -> float:
-    """The change of velocity that no natural force explains; infinite if the fixes cannot both hold."""
+    """The change of velocity that no natural force explains; infinite if the fixes clash."""
     elapsed = after[0] - before[0]
     if elapsed > _LONGEST_SILENCE:
         return NEVER

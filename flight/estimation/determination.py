@@ -48,6 +48,9 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
         count = _adopt(fit, track, count)
         if track.has_orbit:
             track.want_assessment(journal.time)
+    elif count > _KEPT_WITHOUT:
+        track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
+        count -= count // 2
     goal = _KEPT_WITH_ORBIT if track.has_orbit else _KEPT_WITHOUT
     orbit = fit.state if fit else None
     kept = yield from compact(model.forces, track.points, count, orbit, goal, _KEPT_WITH_ORBIT)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from flight.estimation.measurement import Model
     from flight.estimation.refinement import Fit
     from flight.jobs import Job
+    from flight.maths.vector import Vector
     from flight.tracking.sightings import Sightings
 
 _PARABOLA_ARC = 150.0  # s of a low orbit that the smoothing parabola follows
@@ -26,7 +27,7 @@ _RULED_OUT = 25.0  # the chi-square by which a rival must lose
 def geometric_orbit(points: "Sightings", count: int) -> "Job[State | None]":
     """The paper's two-body orbit through the latest ranged points, if there are three."""
     times: list[float] = []
-    positions = []
+    positions: list[Vector] = []
     for index in range(count - 1, -1, -1):
         point = points.get(index)
         age = times[-1] - point.time if times else 0.0

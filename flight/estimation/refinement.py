@@ -38,6 +38,7 @@ Fit = namedtuple("Fit", ("state", "chi_square", "freedom", "observable", "misfit
 
 _MAX_ITERATIONS = 12
 _MAX_REJECTED = 4
+_SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
 _OUTLIER = 25.0
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
@@ -115,6 +116,7 @@ def _sweep(
             if information:
                 back = transition(state.position, state.velocity, -duration)
                 across, along = forces.noise_densities(earlier.position)
+                along += _SHORT_TERM_SHARE * across
                 kick = about_axis(earlier.velocity, 1 / (across * duration), 1 / (along * duration))
                 information.move(kick, back)
                 yield MOVE_COST

@@ -37,11 +37,11 @@ class Association:
                 pairings += [match + (slot,) for match in tracklet.matches(sightings)]
                 yield 100 + 8 * len(sightings)
         free = list(range(len(sightings)))
-        for _, surprise, index, slot in sorted(pairings):
+        for _, index, slot in sorted(pairings):
             tracklet = self.tracklets[slot]
             if tracklet.missed and index in free:
                 free.remove(index)
-                tracklet.extend(sightings[index], surprise)
+                tracklet.extend(sightings[index])
                 tracklet.add_light(*light[index])
                 yield 450
         self._forget_old(sightings[0].time)

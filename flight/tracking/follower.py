@@ -49,7 +49,10 @@ class Follower:
         ]
         return expected, variance + drift * drift
 
-    def update(self, time: float, jerk: float, value: "Sequence[float]", variance: float) -> None:
+    def update(
+        self, time: float, jerk: float, value: "Sequence[float]", variance: float
+    ) -> "tuple[float, float]":
+        """Take a measurement; return its squared Mahalanobis distance, and that variance."""
         expected, pp = self.predict(time, jerk)
         values = self.values
         then, _, pv, vv, pa, va, aa = values[:_FIRST_CHANNEL]
@@ -65,13 +68,15 @@ class Follower:
 
         total = pp + variance
         gain, rate_gain, bend_gain = pp / total, pv / total, pa / total
-        at = _FIRST_CHANNEL
+        at, distance = _FIRST_CHANNEL, 0.0
         for measured, guess in zip(value, expected):
             surprise = measured - guess
             values[at] = guess + gain * surprise
             values[at + 1] += dt * values[at + 2] + rate_gain * surprise
             values[at + 2] += bend_gain * surprise
+            distance += surprise * surprise
             at += 3
         values[0], values[1], values[2] = time, gain * variance, rate_gain * variance
         values[3], values[4] = vv - rate_gain * pv, bend_gain * variance
         values[5], values[6] = va - rate_gain * pa, aa - bend_gain * pa
+        return distance / total, total

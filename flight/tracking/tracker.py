@@ -4,7 +4,6 @@ from flight.tracking.association import Association
 from flight.tracking.normal_points import normal_points
 from flight.tracking.reacquisition import recognise
 from flight.tracking.track import Track
-from flight.tracking.tracklet import CONFIRMING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,9 +34,11 @@ class Tracker:
                 continue
             if tracklet.is_lost(time):
                 yield from self._end(tracklet)
+            elif not tracklet.is_confirmed():
+                pass
             elif tracklet.window.count >= tracklet.window_length:
                 yield from self._close(tracklet, True)
-            elif tracklet.count == CONFIRMING and not (tracklet.track or tracklet.missed):
+            elif not tracklet.was_offered:
                 yield from self._close(tracklet, False)
             elif tracklet.track and tracklet.is_window_due(time):
                 yield from self._close(tracklet, True)
@@ -46,7 +47,7 @@ class Tracker:
     def flush(self) -> "Job[None]":
         """Use every detection held, those of objects seen only three times too."""
         for tracklet in self.association.tracklets:
-            if tracklet.count >= CONFIRMING or (tracklet.count and not tracklet.missed):
+            if tracklet.count and (tracklet.is_confirmed() or tracklet.is_promising()):
                 yield from self._close(tracklet, True)
         for track in self.tracks:
             if track.points.count > track.fitted:
@@ -72,7 +73,7 @@ class Tracker:
             track.is_followed = False
 
     def _end(self, tracklet: "Tracklet") -> "Job[None]":
-        if tracklet.track or tracklet.count >= CONFIRMING:
+        if tracklet.is_confirmed():
             yield from self._close(tracklet, True)
         track = tracklet.track
         if track:
@@ -86,13 +87,13 @@ class Tracker:
         if not tracklet.window.count:
             return
         points, used = yield from normal_points(tracklet.window, tracklet.is_smooth())
-        is_urgent = tracklet.track is None
+        is_urgent, tracklet.was_offered = tracklet.track is None, True
         track = tracklet.track or (yield from self._find_track(points, is_final))
         if track and not is_urgent and track.observations < _YOUNG:
             track = yield from self._merge_into_older(track, points)
         if track:
             tracklet.track, track.is_followed = track, True
-            self._journal.outliers += tracklet.window.count - used
+            self._journal.detections_used += used
             track.observations += used
             track.add_light(tracklet.light)
             self._append(track, points, is_urgent)
@@ -118,7 +119,7 @@ class Tracker:
             track.want_fit(time + 10.0)
 
     def _merge_into_older(self, young: Track, points: "list[Sighting]") -> "Job[Track]":
-        """A second chance at recognition, since an outlier among the first few can spoil the first."""
+        """A second chance at recognition: early outliers can spoil the first."""
         born = young.points.time(0)
         older = [t for t in self.tracks if t.number and not t.is_followed and t.last_seen() < born]
         track, is_sure = yield from recognise(self._model, older, points, 0.0)
@@ -164,7 +165,7 @@ class Tracker:
         return track
 
     def _open_track(self) -> "Track | None":
-        """A free slot, or else that of the least threatening object out of sight. Never an alert's."""
+        """A free slot, or that of the least threatening object out of sight; never an alert's."""
         choices = [
             (
                 track.number and (1 + track.has_orbit + track.conjunctions.unjudged),

@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 WINDOW = 16  # detections that are smoothed together
-CONFIRMING = 5  # detections that make an object real
 LONGEST_GAP = 600.0  # s between two detections of one tracklet
 _LONGEST_WINDOW = 120.0  # s
 _GATE = 32.0  # squared Mahalanobis distance; loses one true detection in a million
 _LOST = 36.0  # the prediction's variance over a detection's, beyond which coasting is unsafe
+# The score is the log likelihood ratio of an object against false detections, were those to come
+# one a frame, scattered by two degrees. It must reach the first figure; below the second, it ends.
+_CLUTTER_VARIANCE = 1.2e-3
+_REAL, _FALSE, _FEWEST_REAL = 20.0, -6.0, 5
 _TIDE = 4e-6  # 1/s^2: the strongest gravity gradient near the Earth
 _FASTEST = 20.0  # km/s between two objects that orbit the Earth
 
@@ -41,6 +44,8 @@ class Tracklet:
         self.light = doubles(5)
         self.track: Track | None = None
         self.count = self.ranges = self.missed = 0
+        self.score = 0.0
+        self.was_offered = False  # to the tracks, once confirmed
         self.seen = self.interval = self.variance = self.jerk = self.range_jerk = 0.0
         self.scatter = 1.0  # of the surprises over what was expected, for understated noise
 
@@ -50,14 +55,17 @@ class Tracklet:
         )
         self.track = None
         self.count = self.ranges = 0
+        self.score, self.was_offered = 0.0, False
         self.jerk, self.range_jerk, self.scatter = 0.0, 0.0, 1.0
         self.seen = first.time
         self.empty_window()
         self._keep(first)
 
-    def extend(self, sighting: "Sighting", surprise: float = 2.0) -> None:
-        self.direction.update(sighting.time, self.jerk, sighting.direction, sighting.angle_variance)
+    def extend(self, sighting: "Sighting") -> None:
+        time, _, direction, _, variance, _ = sighting
+        surprise, total = self.direction.update(time, self.jerk, direction, variance)
         self.scatter += 0.1 * (0.5 * surprise - self.scatter)
+        self.score = min(self.score + log(_CLUTTER_VARIANCE / total) - 0.5 * surprise, 2.0 * _REAL)
         self._keep(sighting)
         self._bound_jerks()
 
@@ -76,8 +84,8 @@ class Tracklet:
         for index in range(len(self.light)):
             self.light[index] = 0.0
 
-    def matches(self, sightings: "Sequence[Sighting]") -> "list[tuple[float, float, int]]":
-        """(cost, angular surprise, index) of each of one frame's sightings inside the gate."""
+    def matches(self, sightings: "Sequence[Sighting]") -> "list[tuple[float, int]]":
+        """(cost, index) of each of one frame's sightings inside the gate."""
         time = sightings[0].time
         expected, variance = self.direction.predict(time, self.jerk)
         gate = _GATE * max(1.0, self.scatter)
@@ -88,20 +96,29 @@ class Tracklet:
             if (sighting.direction[0] - x) ** 2 > gate * total:
                 continue
             offset = subtract(sighting.direction, expected)
-            surprise = dot(offset, offset) / total
-            distance = surprise + self._range_surprise(sighting)
+            distance = dot(offset, offset) / total + self._range_surprise(sighting)
             if distance < gate:
                 # The likelihood, so that a sure tracklet outbids a vague one.
-                found.append((distance + 2.0 * log(total), surprise, index))
+                found.append((distance + 2.0 * log(total), index))
         return found
+
+    def is_confirmed(self) -> bool:
+        return self.was_offered or (self.count >= _FEWEST_REAL and self.score >= _REAL)
+
+    def is_promising(self) -> bool:
+        """Too short to confirm, but more likely an object than not, and seen in the last frame."""
+        return self.score >= 0.5 * _REAL and not self.missed
 
     def is_lost(self, time: float) -> bool:
         unseen = time - self.seen
-        if unseen > LONGEST_GAP or (self.count < CONFIRMING and self.missed > 2):
+        if unseen > LONGEST_GAP or self.score < _FALSE:
             return True
-        if unseen < 3.5 * self.interval:
+        if not self.is_confirmed() and (self.missed > 2 or self.window.count == WINDOW):
+            return True
+        if unseen <= self.interval:
             return False
-        return self.direction.predict(time, self.jerk)[1] > _LOST * self.variance
+        limit = _CLUTTER_VARIANCE if unseen < 3.5 * self.interval else _LOST * self.variance
+        return self.direction.predict(time, self.jerk)[1] > limit
 
     def is_window_due(self, time: float) -> bool:
         """Whether a detection at `time` would stretch the window past what a parabola follows."""
