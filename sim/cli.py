@@ -1,8 +1,9 @@
 """The commands under `lookout sim`. Heavy imports wait until a command runs."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Typer
+from typer import Argument, Option, Typer
 
 from ground.cli import options as shared
 from ground.cli import print_json
@@ -10,6 +11,55 @@ from sim.campaign.cli import campaign
 
 app = Typer(help="Simulate a sensor in orbit, and judge the flight module.", no_args_is_help=True)
 app.command()(campaign)
+
+
+@app.command()
+def run(
+    scenario: Annotated[
+        str, Argument(metavar="SCENARIO", help="A TOML file, or a name from `sim list`.")
+    ],
+    target: Annotated[
+        str,
+        Option(metavar="T", help="cpython, micropython, ulab, a serial port or a pyserial URL."),
+    ] = "cpython",
+    seed: Annotated[int, Option(metavar="N", min=0, help="Fixes every random error.")] = 0,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where the files go.  [default: out/SCENARIO-seed-N]"),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario. May be repeated."),
+    ] = None,
+    heap_kib: Annotated[int | None, Option(help="Heap of the target micropython.")] = None,
+    baud: Annotated[int, Option(help="Speed of a serial port.")] = 115200,
+    timeout_s: Annotated[float, Option(min=0.1, max=3600, help="Longest silence allowed.")] = 20.0,
+    json: shared.Json = False,
+) -> None:
+    """Run a scenario on a target, and write the sensor log, the truth and a report."""
+    from hil.cli import _progress_bar
+    from sim.run import run_scenario
+    from sim.run.summary import summarise
+    from sim.scenario import load_scenario
+    from sim.settings_file import parse_overrides
+
+    loaded = load_scenario(scenario, parse_overrides(assignments or ()))
+    folder = out or Path("out", f"{Path(scenario).stem}-seed-{seed}")
+    with _progress_bar() as progress:
+        result = run_scenario(
+            loaded,
+            folder,
+            target,
+            seed=seed,
+            heap_kib=heap_kib,
+            baud=baud,
+            timeout_s=timeout_s,
+            progress=progress,
+        )
+    if json:
+        print_json(result)
+    else:
+        print(summarise(result, folder))
 
 
 @app.command("list")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from flight.inputs import Frame
 from flight.message import Message
+from flight.outputs import Refusal
 from ground.ephemeris import Ephemeris
 from hil.session import Session, View
 
@@ -22,11 +23,15 @@ class Sample:
 
 @dataclass(frozen=True)
 class History:
-    """One sample for each time asked for, in time order; every event; the view at the end."""
+    """One sample for each time asked for, in time order; every event; the view at the end.
+
+    refusals: the index of each frame that was refused, wholly or in part, with the reason
+    """
 
     samples: tuple[Sample, ...]
     events: tuple[Message, ...]
     final: View
+    refusals: tuple[tuple[int, str], ...]
 
 
 def drive(
@@ -48,15 +53,17 @@ def drive(
         session.protect(ephemeris)
     due = deque(sorted(map(int, sample_times_ns)))
     samples = []
+    refusals: list[tuple[int, str]] = []
     for done, frame in enumerate(frames, 1):
         while due and due[0] < frame.time_ns:
             if flush_samples:
                 session.flush()
             samples.append(Sample(due.popleft(), session.view()))
-        session.submit(frame)
+        reasons = (event.reason for event in session.submit(frame) if isinstance(event, Refusal))
+        refusals += [(done - 1, reason) for reason in dict.fromkeys(reasons)]
         if progress:
             progress(done, len(frames))
     session.flush()
     final = session.view()
     samples += [Sample(time_ns, final) for time_ns in due]
-    return History(tuple(samples), tuple(session.events), final)
+    return History(tuple(samples), tuple(session.events), final, tuple(refusals))

@@ -84,7 +84,7 @@ def _parse(text: Text) -> dict[str, Any]:
 
 def _override(document: dict[str, Any], dotted: str, value: Any) -> Key:
     """Set one key, making tables on the way. Returns the key, with list members by index."""
-    key: list[str | int] = []
+    key: list[Any] = []
     node: Any = document
     parts = dotted.split(".")
     for part in parts:
@@ -92,7 +92,7 @@ def _override(document: dict[str, Any], dotted: str, value: Any) -> Key:
             raise InputError(f"cannot set {quoted(dotted)}: {key[-1]} is not a table")
         key.append(_member(node, part, dotted) if isinstance(node, list) else part)
         if len(key) < len(parts):
-            node = node.setdefault(part, {}) if isinstance(node, dict) else node[key[-1]]  # type: ignore[index]
+            node = node.setdefault(part, {}) if isinstance(node, dict) else node[key[-1]]
     if value is not None:
         node[key[-1]] = deepcopy(value)
     elif isinstance(node, list) or key[-1] in node:

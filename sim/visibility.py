@@ -120,3 +120,11 @@ def _reflected(body: Body, phase: Array, ranges_km: Array, sun_distances_km: Arr
     sunlight = SOLAR_IRRADIANCE_W_M2 * (ASTRONOMICAL_UNIT_KM / sun_distances_km) ** 2
     phase_law = 2.0 / (3.0 * pi**2) * (np.sin(phase) + (pi - phase) * np.cos(phase))
     return sunlight * body.albedo * area_m2 * phase_law / (ranges_km * 1e3) ** 2
+
+
+def arcs(times_ns: Times, met: Mask, interval_ns: int) -> Times:
+    """Start and end, (n, 2), of each unbroken run of frames. A frame counts for one interval."""
+    times = times_ns[met]
+    runs = np.split(times, np.flatnonzero(np.diff(times) > interval_ns) + 1)
+    spans = [(run[0], run[-1] + interval_ns) for run in runs if len(run)]
+    return np.array(spans, dtype=np.int64).reshape(-1, 2)

@@ -1,0 +1,126 @@
+"""Simulates a scenario, plays its sensor log to a target, and writes what came of it."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from flight.config import Config
+from ground.errors import FilePath, NoSolutionError
+from ground.formats import read_ephemeris, read_observations, write_observations
+from ground.formats.ccsds.oem_writer import write_oem
+from hil.link import DEFAULT_TIMEOUT_S
+from hil.replay.frames import build_exposures, group_rows
+from hil.replay.result import RefusedRows, ReplayResult
+from hil.session import LinkSession, open_session
+from hil.targets import DEFAULT_BAUD
+from sim.drive import drive
+from sim.observe import Recording
+from sim.run import files
+from sim.run.outcome import Outcome
+from sim.run.report import write_report
+from sim.run.result import result_json
+from sim.scenario import Scenario
+from sim.sensor_log import as_observations
+from sim.stage import Truth, build_truth, record
+
+_SAMPLES = 150  # views of the monitor over a run
+
+Progress = Callable[[int, int], None]
+
+
+def run_scenario(
+    scenario: Scenario,
+    folder: FilePath,
+    target: str = "cpython",
+    *,
+    seed: int = 0,
+    heap_kib: int | None = None,
+    baud: int = DEFAULT_BAUD,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Write a run's files into `folder`, and return the content of its result.json.
+
+    The target and its options are those of `hil.replay.replay`. A run that fails leaves an earlier
+    one in the folder as it was. Raises NoSolutionError if the sensor sees nothing.
+    """
+    folder = Path(folder)
+    files.check_replaceable(folder)
+    truth = build_truth(scenario)
+    recording = record(scenario, truth, seed)
+    _check_something_seen(recording)
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".lookout-", dir=folder) as temporary:
+        draft = Path(temporary)
+        config = _write_inputs(draft, scenario, truth, recording)
+        with open_session(
+            target, config, heap_kib=heap_kib, baud=baud, timeout_s=timeout_s
+        ) as session:
+            outcome = _play(session, draft, scenario, seed, truth, recording, progress)
+        result = result_json(outcome)
+        files.write_truth(draft, outcome)
+        write_report(draft / files.REPORT, outcome, result)
+        (draft / files.RESULT).write_text(json.dumps(result, indent=2, allow_nan=False) + "\n")
+        files.publish(draft, folder)
+    return result
+
+
+def _check_something_seen(recording: Recording) -> None:
+    if any(frame.detections for frame in recording.frames):
+        return
+    never_met = {
+        name
+        for sighting in recording.sightings.values()
+        for name, met in sighting.conditions.items()
+        if not met.any()
+    }
+    hint = f" (never met: {', '.join(sorted(never_met))})" if never_met else ""
+    raise NoSolutionError(f"the sensor sees nothing: check schedule and sensor.visibility{hint}")
+
+
+def _write_inputs(folder: Path, scenario: Scenario, truth: Truth, recording: Recording) -> Config:
+    """Write the log and the assets' orbits. Returns the configuration that goes with that log."""
+    settings = scenario.flight_config().as_dict()
+    # A log is in the sensor's own frame, so the mounting that the monitor believes is folded in.
+    believed = {name: settings.pop(name) for name in ("mounting", "lever_arm_m")}
+    rows = as_observations(recording.frames, scenario.sensor.model_copy(update=believed))
+    write_observations(folder / files.SENSOR_LOG, rows)
+    for name, ephemeris in zip(files.asset_names(truth), truth.ephemerides, strict=True):
+        write_oem(folder / name, ephemeris, created_ns=truth.world.start_ns)
+    return Config(**settings)
+
+
+def _play(
+    session: LinkSession,
+    folder: Path,
+    scenario: Scenario,
+    seed: int,
+    truth: Truth,
+    recording: Recording,
+    progress: Progress | None,
+) -> Outcome:
+    """Play the files as they were written, so that a replay of them gives the very same result."""
+    rows = read_observations(folder / files.SENSOR_LOG)
+    exposures = build_exposures(group_rows(rows), session.config)
+    frames = [exposure.frame for exposure in exposures]
+    ephemerides = [read_ephemeris(folder / name) for name in files.asset_names(truth)]
+    sampled = np.unique(np.linspace(0, len(frames) - 1, _SAMPLES).round().astype(int))
+    times_ns = [frames[index].time_ns for index in sampled]
+    history = drive(session, frames, ephemerides, times_ns, progress=progress)
+    monitor = ReplayResult(
+        target=session.link.target.name,
+        config=session.config,
+        rows=len(rows),
+        view=history.final,
+        events=history.events,
+        refused=tuple(RefusedRows(exposures[k].lines, why) for k, why in history.refusals),
+        assets=tuple(ephemeris.name for ephemeris in ephemerides),
+        notes=(),
+        steps=session.steps,
+        corrupt_packets=session.link.corrupt + session.link_status.corrupt,
+    )
+    return Outcome(scenario, seed, truth, recording, rows, history, monitor)

@@ -1,0 +1,82 @@
+"""A run's result in words, made from its JSON form."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from ground.cli import printable
+from ground.report.page import Tone
+from hil.replay import summary as replay
+from sim.run import files
+from sim.run.result import Json
+
+
+def summarise(result: Json, folder: Path) -> str:
+    """The monitor's own summary, then the truth, ending with what matters most."""
+    closing = [line for finding in findings(result) for line in finding[:2] if line]
+    blocks = (_orbits(result), closing, [f"Report: {folder / files.REPORT}"])
+    ours = ("\n".join(map(printable, block)) for block in blocks)
+    return "\n\n".join([replay.summarise(result["monitor"]), *ours])
+
+
+def findings(result: Json) -> Iterator[tuple[str, str, Tone]]:
+    """Headline, detail and tone of each true hit, and of the false alerts."""
+    hits = [encounter for encounter in result["encounters"] if encounter["hit"]]
+    yield from map(_hit, hits)
+    if not hits:
+        state = result["monitor"]["state"]
+        tone: Tone = "good" if state == "nominal" else "caution"
+        yield "The truth holds no hit.", f"The monitor ends in the state {state}.", tone
+    if alerts := result["false_alerts"]:
+        tracks = ", ".join(map(str, sorted({alert["track"] for alert in alerts})))
+        yield (
+            f"Alerts raised with no hit in the truth: {len(alerts)}.",
+            f"Tracks: {tracks}.",
+            "caution",
+        )
+
+
+def length(km: float) -> str:
+    return f"{km * 1e3:,.1f} m" if abs(km) < 1.0 else f"{km:,.2f} km"
+
+
+def duration(seconds: float) -> str:
+    unit, unit_s = time_unit(abs(seconds))
+    return f"{seconds / unit_s:.1f} {unit}"
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    return ("s", 1.0) if span_s < 600.0 else ("min", 60.0) if span_s < 7200.0 else ("h", 3600.0)
+
+
+def _hit(encounter: Json) -> tuple[str, str, Tone]:
+    pair = f"{encounter['object']} hits {encounter['spacecraft']}"
+    detail = f"In truth it passes at {length(encounter['miss_km'])}, at {encounter['tca_utc']}."
+    predicted, warning_s = encounter["predicted"], encounter["warning_s"]
+    verdict = predicted and predicted["verdict"]
+    if predicted:
+        detail += (
+            f" Predicted: {length(predicted['miss_km'])}, {predicted['tca_error_s']:+.3f} s off,"
+            f" probability {predicted['probability']:.1e}."
+        )
+    if warning_s is not None and (verdict == "alert" or encounter["passed"]):
+        return (
+            f"COLLISION WARNING, first raised {duration(warning_s)} ahead: {pair}.",
+            detail,
+            "bad",
+        )
+    if verdict == "unjudged":
+        return f"NO WARNING: {pair}, and the monitor could not judge it.", detail, "caution"
+    said = "cleared it" if verdict == "clear" else "does not report it"
+    return f"MISSED: {pair}, and the monitor {said}.", detail, "bad"
+
+
+def _orbits(result: Json) -> Iterator[str]:
+    yield f"Against the truth of {result['scenario']['name']}, seed {result['seed']}:"
+    width = max(len(each["name"]) for each in result["objects"])
+    for each in result["objects"]:
+        tracks = ", ".join(map(str, each["tracks"]))
+        found = f"track {tracks}, no orbit" if tracks else "no track"
+        if position := each["position"]:
+            error = length(position["error_km"])
+            found = f"track {tracks}, {error} off (chi-square {position['chi_square']:.1f})"
+        yield f"  {each['name']:<{width}}  {each['detections']:>6,} detections  {found}"
