@@ -65,13 +65,16 @@ def on_cluster(
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'orbit-lookout[cluster]'") from None
     from distributed.client import FutureCancelledError
+    from distributed.comm import get_address_host_port
 
+    try:  # a Client would find this out too, and then hang as it closes
+        get_address_host_port(address)
+    except ValueError:
+        raise InputError(f"--scheduler {quoted(address)}: expected like tcp://HOST:8786") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler {quoted(address)} is not an address: {error}") from None
-    except OSError:
-        raise LinkError(f"no Dask scheduler answers at {quoted(address)}") from None
+    except (OSError, TypeError) as error:  # TypeError: TLS is not configured
+        raise LinkError(f"cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
 
     def submit(count: int) -> list[Any]:
         return [client.submit(function, task, pure=False) for task in islice(waiting, count)]

@@ -12,7 +12,7 @@ import pytest
 from distributed import LocalCluster
 
 from ground.errors import InputError, LookoutError
-from sim.campaign.executors import on_local_pool
+from sim.campaign.executors import on_cluster, on_local_pool
 from sim.campaign.plan import plan_campaign
 from sim.campaign.run import run_campaign
 
@@ -104,3 +104,9 @@ def test_workers_have_one_blas_thread(monkeypatch):
 def test_a_worker_that_dies_is_reported():
     with pytest.raises(LookoutError, match="worker process died"):
         list(on_local_pool(os._exit, [1], 1))
+
+
+@pytest.mark.parametrize("address", ["", "nonsense://x", "tcp://127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_scheduler_address_is_refused(address):
+    with pytest.raises(InputError, match="expected like tcp://"):
+        list(on_cluster(abs, [1], address))
