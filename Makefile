@@ -21,7 +21,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 demo: $(INSTALLED)
-	$(BIN)/lookout replay examples/crossing.csv --target micropython
+	$(BIN)/lookout sim run geo-threat --target micropython --out out/demo
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

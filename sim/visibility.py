@@ -1,7 +1,7 @@
 """What a sensor in orbit can see: Song et al. (2021), doi:10.3969/j.issn.1009-8518.2021.01.004.
 
-Their Sun angle is taken as the phase angle and their cone about the line of sight from the
-platform, as their text has it. The Earth's limb and shadow, and brightness, are added.
+Their Sun angle is taken as the phase angle (their formula 12 gives its supplement), and their cone
+about the line of sight from the platform. The Earth's limb and shadow, and brightness, are added.
 """
 
 from dataclasses import dataclass

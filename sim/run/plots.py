@@ -129,7 +129,7 @@ def orbit_errors(outcome: Outcome, errors: Sequence[OrbitError]) -> Figure:
                 axes.fill_between(times, -band, band, step="post", color=_BLUE, alpha=0.16, lw=0)
                 axes.plot(times, error, ".-", ms=3, color=_BLUE, drawstyle="steps-post")
                 axes.plot(times[outside], error[outside], "o", ms=4, color=_RED)
-        _scale_errors(panels[0], least_m)
+        _scale_errors(panels, least_m)
         panels[0].set_ylabel("error, m")
         for axes, title in zip(panels, ("Radial", "Along-track", "Cross-track"), strict=True):
             axes.set_title(title)
@@ -186,14 +186,16 @@ def encounter(outcome: Outcome, true: TrueEncounter) -> Figure | None:
     return figure
 
 
-def _scale_errors(axes: Any, narrowest_band_m: float) -> None:
-    """Three decades from the narrowest band: a first orbit's errors would hide the rest."""
+def _scale_errors(panels: Sequence[Any], narrowest_band_m: float) -> None:
+    """At most three decades from the narrowest band: a first orbit's would hide the rest."""
     linear_m = 10.0 ** np.ceil(np.log10(max(narrowest_band_m, 0.1)))
-    ticks = linear_m * np.array([-1000, -100, -10, -1, 0, 1, 10, 100, 1000])
-    reach_m = min(np.abs(axes.dataLim.intervaly).max() * 1.5, ticks[-1] * 2.0)
-    axes.set_yscale("symlog", linthresh=linear_m)
-    axes.set_yticks(ticks, [f"{tick:,.0f}" for tick in ticks])
-    axes.set_ylim(-reach_m, reach_m)
+    largest_m = max(np.abs(axes.dataLim.intervaly).max() for axes in panels)
+    if largest_m > 10.0 * linear_m:
+        ticks = linear_m * np.array([-1000, -100, -10, -1, 0, 1, 10, 100, 1000])
+        panels[0].set_yscale("symlog", linthresh=linear_m)
+        panels[0].set_yticks(ticks, [f"{tick:,.0f}" for tick in ticks])
+    reach_m = 1.1 * min(largest_m, 2000.0 * linear_m)
+    panels[0].set_ylim(-reach_m, reach_m)
 
 
 def _from_above(axes: Any, outcome: Outcome) -> None:

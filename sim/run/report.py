@@ -97,7 +97,7 @@ def _orbits(page: Page, outcome: Outcome, result: Json) -> None:
         if errors := outcome.errors.get(name):
             caption = (
                 f"{name}: error inside the monitor's own 3-sigma band, in red where it is outside."
-                " The scale is linear near zero and logarithmic beyond."
+                " Over a wide span, the scale is logarithmic away from zero."
             )
             page.figure(plots.orbit_errors(outcome, errors), caption, folded=folded)
 

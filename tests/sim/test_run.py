@@ -1,0 +1,104 @@
+import csv
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ground.errors import InputError, NoSolutionError
+from hil.session import DirectSession
+from sim.drive import drive
+from sim.run import run_scenario
+from sim.run.summary import findings
+from sim.scenario import load_scenario
+from sim.stage import build_truth, record
+
+NAME = "=<i>$x^$ & co"
+AWKWARD = {
+    "objects.fragment.name": NAME,
+    "sensor.mounting": [0.5, 0.5, 0.5, 0.5],
+    "sensor.lever_arm_m": [2, 0, 1],
+    "flight.hard_body_m": 15,
+    "assets": [{"name": "relay", "geostationary": {"longitude_deg": 0}}],
+}
+
+
+def lookout(*words, cwd=None):
+    command = [Path(sys.executable).with_name("lookout"), *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=True).stdout
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    return folder, run_scenario(load_scenario("leo-crossing", AWKWARD), folder, seed=1)
+
+
+def test_the_hit_is_warned_of_and_compared_with_the_truth(run):
+    folder, result = run
+    assert json.loads((folder / "result.json").read_text()) == result
+    (encounter,) = result["encounters"]
+    assert encounter["hit"]
+    assert encounter["predicted"]["verdict"] == "alert"
+    assert 60 < encounter["warning_s"] < 180
+    assert result["objects"][0]["position"]["error_km"] < 0.1
+    assert result["false_alerts"] == []
+
+
+def test_a_replay_of_the_log_gives_the_same_result(run):
+    folder, result = run
+    _, *words = shlex.split(result["replay_command"])
+    assert json.loads(lookout(*words, "--json", cwd=folder)) == result["monitor"]
+
+
+def test_the_report_stands_alone_and_names_stay_text(run):
+    folder, result = run
+    page = (folder / "report.html").read_text()
+    assert "<i>" not in page
+    assert "=&lt;i&gt;$x^$ &amp; co" in page
+    assert page.count("<img") == page.count('src="data:') == 5
+    assert "://" not in page
+    labels = list(csv.DictReader((folder / "labels.csv").read_text().splitlines()[1:]))
+    assert len(labels) == result["monitor"]["counters"]["rows"]
+    assert {row["object"] for row in labels} == {"", "'" + NAME}
+
+
+@pytest.mark.parametrize(("verdict", "word"), [("clear", "MISSED"), ("unjudged", "NO WARNING")])
+def test_a_withdrawn_alert_does_not_count_as_a_warning(run, verdict, word):
+    result = json.loads(json.dumps(run[1]))
+    result["encounters"][0]["predicted"]["verdict"] = verdict
+    assert next(findings(result))[0].startswith(word)
+
+
+def test_a_copied_scenario_runs_on_micropython(tmp_path):
+    (tmp_path / "mine.toml").write_text(lookout("sim", "show", "leo-crossing"))
+    *_, warning, _, _, report = lookout(
+        "sim", "run", "mine.toml", "--target", "micropython", cwd=tmp_path
+    ).splitlines()
+    assert warning.startswith("COLLISION WARNING")
+    assert (tmp_path / report.removeprefix("Report: ")).is_file()
+
+
+def test_other_files_are_never_replaced(tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(InputError, match="would be lost"):
+        run_scenario(load_scenario("leo-crossing"), tmp_path)
+    assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_a_blind_sensor_is_an_error_and_not_an_all_clear(tmp_path):
+    scenario = load_scenario("leo-geo", {"sensor.visibility.max_range_km": 100})
+    with pytest.raises(NoSolutionError, match="never met: range"):
+        run_scenario(scenario, tmp_path)
+
+
+def test_sampling_sees_the_frames_so_far_and_changes_nothing():
+    scenario = load_scenario("leo-crossing")
+    frames = record(scenario, build_truth(scenario), 0).frames
+    times_ns = [frames[50].time_ns + 1, frames[9].time_ns, frames[-1].time_ns]
+    sampled = drive(DirectSession(scenario.flight_config()), frames, (), times_ns)
+    plain = drive(DirectSession(scenario.flight_config()), frames)
+    assert [each.view.status.frames_accepted for each in sampled.samples] == [10, 51, 121]
+    assert (sampled.final, sampled.events) == (plain.final, plain.events)
