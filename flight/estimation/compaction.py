@@ -5,15 +5,16 @@ when no neighbours are close enough for that is the oldest point forgotten.
 """
 
 from flight.estimation.measurement import line_of_sight
-from flight.maths.vector import add, add_scaled, norm, subtract, unit
+from flight.maths.vector import add, add_scaled, combine, norm, scale, subtract, unit
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import advance, without_covariance
-from flight.tracking.normal_points import weighted_mean
 from flight.tracking.sightings import Sighting
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from flight.estimation.refinement import Fit
     from flight.jobs import Job
+    from flight.maths.vector import Vector
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
     from flight.tracking.sightings import Sightings
@@ -24,14 +25,15 @@ _WIDEST_ARC = 0.7  # rad of the faster of the two orbits
 
 
 def compact(
-    forces: "Forces", points: "Sightings", count: int, orbit: "State | None", goal: int, most: int
+    forces: "Forces", points: "Sightings", count: int, fit: "Fit | None", goal: int, most: int
 ) -> "Job[int]":
     """Shrink the first `count` points towards `goal`, and at least to `most`; return how many.
 
-    With no orbit, one point of each close pair is dropped instead.
+    With no fit, one point of each close pair is dropped instead.
     """
     if count <= goal:
         return count
+    orbit = without_covariance(fit.state) if fit else None
     radius = norm(points.get(count - 1).observer)
     longest = _WIDEST_ARC * seconds_per_radian(
         min(radius, norm(orbit.position)) if orbit else radius
@@ -42,12 +44,10 @@ def compact(
     for cost, index in sorted(zip(costs, range(count))):
         if cost < 1.0 and len(pairs) < count - goal and not {index - 1, index + 1} & set(pairs):
             pairs.append(index)
-    orbit = orbit and without_covariance(orbit)
     for index in sorted(pairs, reverse=True):
-        if orbit:
-            orbit, merged = yield from _merge(
-                forces, orbit, points.get(index), points.get(index + 1)
-            )
+        if fit and orbit:
+            pair = points.get(index), points.get(index + 1)
+            orbit, merged = yield from _merge(forces, orbit, pair, fit.observable)
             points.put(index, merged)
         points.remove(index + 1)
     count -= len(pairs)
@@ -64,28 +64,38 @@ def _separation(points: "Sightings", index: int, longest: float) -> float:
 
 
 def _merge(
-    forces: "Forces", orbit: "State", first: Sighting, second: Sighting
+    forces: "Forces", orbit: "State", pair: "tuple[Sighting, Sighting]", has_range: bool
 ) -> "Job[tuple[State, Sighting]]":
     """The orbit moved to the merged point's time, and that point."""
+    first, second = pair
     share = first.angle_variance / (first.angle_variance + second.angle_variance)
-    mean = weighted_mean((first, second), (1.0 - share, share))
-    turn = (0.0, 0.0, 0.0)  # type: tuple[float, ...] | list[float]
+    turn: Vector = (0.0, 0.0, 0.0)
+    offset = turn
     excess = range_weight = 0.0
     for point, weight in (second, share), (first, 1.0 - share):
         orbit = yield from advance(forces, orbit, point.time)
         direction, distance = line_of_sight(orbit, point.observer)
-        turn = tuple(add_scaled(turn, weight, subtract(point.direction, direction)))
+        turn = add_scaled(turn, weight, subtract(point.direction, direction))
+        offset = add_scaled(offset, weight, subtract(orbit.position, point.observer))
         if point.distance:
             excess += (point.distance - distance) / point.range_variance
             range_weight += 1.0 / point.range_variance
-    orbit = yield from advance(forces, orbit, mean.time)
-    direction, distance = line_of_sight(orbit, mean.observer)
+    time = first.time + share * (second.time - first.time)
+    orbit = yield from advance(forces, orbit, time)
+    # The merged point needs an observer. With a sound orbit, the one that keeps the mean geometry
+    # serves best; without, only one on the platform's true arc is safe from a wrong range.
+    observer = subtract(orbit.position, offset)
+    if not has_range:
+        chord = combine(1.0 - share, first.observer, share, second.observer)
+        radius = (1.0 - share) * norm(first.observer) + share * norm(second.observer)
+        observer = scale(radius, unit(chord))
+    direction, distance = line_of_sight(orbit, observer)
     yield 400
     return orbit, Sighting(
-        mean.time,
-        mean.observer,
+        time,
+        observer,
         unit(add(direction, turn)),
         range_weight and distance + excess / range_weight,
-        mean.angle_variance,
+        share * second.angle_variance,
         range_weight and 1.0 / range_weight,
     )

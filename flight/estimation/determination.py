@@ -52,8 +52,7 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
         track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
         count -= count // 2
     goal = _KEPT_WITH_ORBIT if track.has_orbit else _KEPT_WITHOUT
-    orbit = fit.state if fit else None
-    kept = yield from compact(model.forces, track.points, count, orbit, goal, _KEPT_WITH_ORBIT)
+    kept = yield from compact(model.forces, track.points, count, fit, goal, _KEPT_WITH_ORBIT)
     track.fitted = kept
 
 
@@ -85,7 +84,12 @@ def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | 
         return fit, "range-not-observable"
     if ambiguous:
         return fit, "ambiguous-orbit"
-    return fit, "none" if fit.freedom > 2 else "too-few-observations"
+    if points.get(count - 1).distance:
+        return fit, "none" if fit.freedom > 2 else "too-few-observations"
+    # From angles alone, a poor fit is more often the wrong orbit than understated noise.
+    if fit.chi_square > (10.0 if track.observations > 60 else 2.5) * fit.freedom:
+        return fit, "ambiguous-orbit"
+    return fit, "none" if fit.freedom > 6 else "too-few-observations"
 
 
 def _has_manoeuvred(fit: "Fit", track: "Track", count: int) -> bool:

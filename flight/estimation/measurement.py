@@ -41,8 +41,10 @@ class Model:
         direction, distance = line_of_sight(state, sighting.observer)
         platform, pointing = self.platform_sigma, self.pointing_bias
         up = scale(platform / norm(sighting.observer), sighting.observer)
-        # The part of those errors that changes from point to point counts as noise.
-        weight = 1.0 / sqrt(sighting.angle_variance + (platform / distance) ** 2 + pointing**2)
+        # The part of those errors that changes from point to point counts as noise. Without a
+        # measured range the platform's is left out: it would make any near orbit fit.
+        jitter = platform / distance if sighting.distance else 0.0
+        weight = 1.0 / sqrt(sighting.angle_variance + jitter * jitter + pointing * pointing)
         # Stereographic residuals: no pole, no wrap, and no false zero behind the sensor.
         stretch = 2.0 * weight / (1.0 + dot(direction, sighting.direction))
         rows = [

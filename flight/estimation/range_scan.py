@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from flight.tracking.sightings import Sighting
 
 MAX_CANDIDATES = 3
-_NEAREST, _FARTHEST, _RANGES = 10.0, 200000.0, 40  # km, in equal ratios
+# km, in equal ratios. All nearer orbits move across the sky alike, so the first stands for them.
+_NEAREST, _FARTHEST, _RANGES = 100.0, 200000.0, 32
 
 
 def scan_ranges(sightings: "Sequence[Sighting]") -> "Job[list[State]]":

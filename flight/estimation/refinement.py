@@ -43,6 +43,7 @@ _OUTLIER = 25.0
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
 _OBSERVABLE_SPEED = 0.5  # km/s
+_NO_PARALLAX = 200.0  # km; a nearer object falls with the platform, so angles cannot range it
 _RANGE_DAMPING, _SPEED_DAMPING = 0.3, 1.0  # share of the range, and km/s, that a step may wander
 
 
@@ -183,7 +184,7 @@ def _covariance(
         range_sigma = sqrt(quadratic_form(covariance, unit(offset)))
         speed_sigma = sqrt(covariance[3][3] + covariance[4][4] + covariance[5][5])
         observable = speed_sigma < _OBSERVABLE_SPEED and (
-            ranged or range_sigma < _OBSERVABLE_RANGE * distance
+            ranged or (range_sigma < _OBSERVABLE_RANGE * distance and distance > _NO_PARALLAX)
         )
     except (ArithmeticError, ValueError):
         observable = False

@@ -15,9 +15,8 @@ from flight.tracking.sightings import Sighting
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from flight.jobs import Job
+    from flight.maths.vector import Vector
     from flight.tracking.sightings import Sightings
 
 _FEWEST_TO_SMOOTH = 6
@@ -48,27 +47,6 @@ def normal_points(window: "Sightings", is_smooth: bool = True) -> "Job[tuple[lis
     return sorted(points, key=lambda point: point.time), len(ranged) + len(unranged)
 
 
-def weighted_mean(sightings: "Sequence[Sighting]", weights: "Sequence[float]") -> Sighting:
-    """Every field combined with weights that sum to one.
-
-    The observer's position is averaged like the rest. It then lies off the platform's path, and
-    so cancels the curvature that the platform's own motion gives to the line of sight.
-    """
-    observer = direction = (0.0, 0.0, 0.0)  # type: Sequence[float]
-    start = sightings[0].time
-    elapsed = distance = angle_variance = range_variance = 0.0
-    for sighting, weight in zip(sightings, weights):
-        elapsed += weight * (sighting.time - start)
-        observer = add_scaled(observer, weight, sighting.observer)
-        direction = add_scaled(direction, weight, sighting.direction)
-        distance += weight * sighting.distance
-        angle_variance += weight * weight * sighting.angle_variance
-        range_variance += weight * weight * sighting.range_variance
-    return Sighting(
-        start + elapsed, observer, unit(direction), distance, angle_variance, range_variance
-    )
-
-
 def _drop_outliers(
     sightings: "list[Sighting]", values: "list[float]", is_range: bool
 ) -> "Job[tuple[list[Sighting], float]]":
@@ -96,7 +74,7 @@ def _drop_outliers(
 def _at_gauss_nodes(
     sightings: "list[Sighting]", angle_scatter: float, range_scatter: float
 ) -> "list[Sighting]":
-    if len(sightings) < 3:
+    if len(sightings) < 4:
         return sightings
     total = sum([1.0 / sighting.angle_variance for sighting in sightings])
     weights = [1.0 / (total * sighting.angle_variance) for sighting in sightings]
@@ -109,8 +87,30 @@ def _at_gauss_nodes(
     points = []
     for node in skew - reach, skew + reach:  # the roots of the second orthogonal polynomial
         line = [weight * (1.0 + node * time / spread) for weight, time in zip(weights, times)]
-        time, observer, direction, distance, angle, radial = weighted_mean(sightings, line)
+        direction: Vector = (0.0, 0.0, 0.0)
+        distance = angle = radial = 0.0
+        for sighting, weight in zip(sightings, line):
+            direction = add_scaled(direction, weight, sighting.direction)
+            distance += weight * sighting.distance
+            angle += weight * weight * sighting.angle_variance
+            radial += weight * weight * sighting.range_variance
         angle *= angle_scatter if angle_scatter > _UNDERSTATED else 1.0
         radial *= range_scatter if range_scatter > _UNDERSTATED else 1.0
-        points.append(Sighting(time, observer, direction, distance, angle, radial))
+        time = sightings[0].time + (mean + node)
+        observer = _observer_at(sightings, time)
+        points.append(Sighting(time, observer, unit(direction), distance, angle, radial))
     return points
+
+
+def _observer_at(sightings: "list[Sighting]", time: float) -> "Vector":
+    """The sensor's position, from the cubic through the four nearest."""
+    start = min(max(len([s for s in sightings if s.time < time]) - 2, 0), len(sightings) - 4)
+    nearest = sightings[start : start + 4]
+    observer: Vector = (0.0, 0.0, 0.0)
+    for sighting in nearest:
+        weight = 1.0
+        for other in nearest:
+            if other is not sighting:
+                weight *= (time - other.time) / (sighting.time - other.time)
+        observer = add_scaled(observer, weight, sighting.observer)
+    return observer
