@@ -51,7 +51,7 @@ def compact(
             points.put(index, merged)
         points.remove(index + 1)
     count -= len(pairs)
-    if count > most and len(pairs) < 2:
+    if count > most:
         points.remove(0, count - most)
         return most
     return count

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _FEWEST_POINTS = 3
 _KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 12, 10  # a short table makes first orbits cheap
+_KEPT_AT_MOST = POINTS - 10
 _RESCAN_GROWTH = 1.5  # of the arc, before the ranges are scanned again
 _RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are a manoeuvre
 _IMPROBABLE = 5.5  # normal deviates of chi-square
@@ -52,7 +53,7 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
         track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
         count -= count // 2
     goal = _KEPT_WITH_ORBIT if track.has_orbit else _KEPT_WITHOUT
-    kept = yield from compact(model.forces, track.points, count, fit, goal, _KEPT_WITH_ORBIT)
+    kept = yield from compact(model.forces, track.points, count, fit, goal, _KEPT_AT_MOST)
     track.fitted = kept
 
 

@@ -14,6 +14,24 @@ if TYPE_CHECKING:
 
 _CENTURY = 36525.0 * 86400.0
 _SIN_OBLIQUITY, _COS_OBLIQUITY = 0.3977771559, 0.9174820621
+# Multiples of the elongation and of the Sun's and the Moon's anomaly; then the term's amplitude
+# in longitude (arcsec) and in distance (km). One flat tuple takes the least memory.
+# fmt: off
+_LUNAR_TERMS = (
+    0, 0, 1, 22640, -20905,
+    2, 0, -1, 4586, -3699,
+    2, 0, 0, 2370, -2956,
+    0, 0, 2, 769, -570,
+    0, 1, 0, -666, 49,
+    2, 0, -2, 212, 246,
+    2, -1, -1, 205, -152,
+    2, 0, 1, 192, -171,
+    2, -1, 0, 165, -205,
+    0, 1, -1, -147, -130,
+    1, 0, 0, -125, 109,
+    0, 1, 1, -109, 105,
+)
+# fmt: on
 
 
 def sun_position(time: float) -> "Vector":
@@ -26,25 +44,21 @@ def sun_position(time: float) -> "Vector":
 
 
 def moon_position(time: float) -> "Vector":
-    """Good to 0.3 degrees and 0.4% of the distance."""
+    """Good to 0.1 degrees and 0.1% of the distance."""
     centuries = time / _CENTURY
-    anomaly = (134.96292 + 477198.86753 * centuries) * DEGREE
-    solar_anomaly = (357.52543 + 35999.04944 * centuries) * DEGREE
-    from_node = (93.27283 + 483202.01873 * centuries) * DEGREE
-    variation = 2.0 * (297.85027 + 445267.11135 * centuries) * DEGREE
-    evection = variation - anomaly
-    inequality = ARCSEC * (
-        22640.0 * sin(anomaly)
-        + 769.0 * sin(2.0 * anomaly)
-        + 4586.0 * sin(evection)
-        + 2370.0 * sin(variation)
-        - 668.0 * sin(solar_anomaly)
-        - 412.0 * sin(2.0 * from_node)
-    )
-    longitude = (218.31617 + 481266.48368 * centuries) * DEGREE + inequality
-    latitude = ARCSEC * (18520.0 * sin(from_node + inequality) - 526.0 * sin(from_node - variation))
-    distance = 385000.0 - 20905.0 * cos(anomaly) - 3699.0 * cos(evection) - 2956.0 * cos(variation)
-    return _from_ecliptic(distance, longitude, latitude)
+    elongation = (297.85019 + 445267.11140 * centuries) * DEGREE
+    solar_anomaly = (357.52911 + 35999.05029 * centuries) * DEGREE
+    anomaly = (134.96340 + 477198.86751 * centuries) * DEGREE
+    from_node = (93.27210 + 483202.01752 * centuries) * DEGREE
+    inequality, distance = -412.0 * ARCSEC * sin(2.0 * from_node), 385001.0
+    for at in range(0, len(_LUNAR_TERMS), 5):
+        d, m, n, arcsec, km = _LUNAR_TERMS[at : at + 5]
+        phase = d * elongation + m * solar_anomaly + n * anomaly
+        inequality += arcsec * ARCSEC * sin(phase)
+        distance += km * cos(phase)
+    longitude = (218.31645 + 481266.48426 * centuries) * DEGREE + inequality
+    latitude = 18520.0 * sin(from_node + inequality) - 526.0 * sin(from_node - 2.0 * elongation)
+    return _from_ecliptic(distance, longitude, latitude * ARCSEC)
 
 
 def earth_pole(time: float) -> "Vector":

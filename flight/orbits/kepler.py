@@ -93,7 +93,7 @@ def _solve_kepler(position: "Vector", velocity: "Vector", duration: float) -> "t
         u0, u1 = 1.0 - beta * u2, s - beta * u3
         r = r0 * u0 + radial * u1 + MU_EARTH * u2
         excess = r0 * u1 + radial * u2 + MU_EARTH * u3 - duration
-        if abs(excess) <= 1e-13 * abs(duration):
+        if abs(excess) <= 1e-13 * abs(duration) + 1e-15:
             return r0, r, u0, u1, u2, u3, square * square * s * (c4 - 3.0 * c5)
         # Laguerre's step of order 5, which converges from almost anywhere.
         bend = radial * u0 + (MU_EARTH - beta * r0) * u1
