@@ -56,7 +56,7 @@ def test_a_manoeuvre_restarts_the_orbit_under_the_same_number(at_s):
 
 def test_a_near_companion_has_no_range_but_is_followed():
     companion = state(EARTH_RADIUS + 451.0, i=42.02, latitude=0.1)
-    (target,), frames = sky([companion], 1500)
+    _, frames = sky([companion], 1500)
     host = Host().finish(frames)
     (track,) = host.tracks
     assert (track.has_orbit, track.doubt) == (0, "range-not-observable")
