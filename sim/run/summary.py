@@ -21,7 +21,10 @@ def summarise(result: Json, folder: Path) -> str:
 def findings(result: Json) -> Iterator[tuple[str, str, Tone]]:
     """Headline, detail and tone of each true hit, and of the false alerts."""
     hits = [encounter for encounter in result["encounters"] if encounter["hit"]]
-    yield from map(_hit, hits)
+    doubted = {doubt["track"] for doubt in result["monitor"]["unjudged"] if doubt["asset"] is None}
+    tracks_of = {each["name"]: each["tracks"] for each in result["objects"]}
+    for hit in hits:  # a doubt with no track is about the whole picture
+        yield _hit(hit, in_doubt=not doubted.isdisjoint([None, *tracks_of[hit["object"]]]))
     if not hits:
         state = result["monitor"]["state"]
         tone: Tone = "good" if state == "nominal" else "caution"
@@ -48,7 +51,7 @@ def time_unit(span_s: float) -> tuple[str, float]:
     return ("s", 1.0) if span_s < 600.0 else ("min", 60.0) if span_s < 7200.0 else ("h", 3600.0)
 
 
-def _hit(encounter: Json) -> tuple[str, str, Tone]:
+def _hit(encounter: Json, in_doubt: bool) -> tuple[str, str, Tone]:
     pair = f"{encounter['object']} hits {encounter['spacecraft']}"
     detail = f"In truth it passes at {length(encounter['miss_km'])}, at {encounter['tca_utc']}."
     predicted, warning_s = encounter["predicted"], encounter["warning_s"]
@@ -64,7 +67,7 @@ def _hit(encounter: Json) -> tuple[str, str, Tone]:
             detail,
             "bad",
         )
-    if verdict == "unjudged":
+    if verdict == "unjudged" or (in_doubt and not predicted):
         return f"NO WARNING: {pair}, and the monitor could not judge it.", detail, "caution"
     said = "cleared it" if verdict == "clear" else "does not report it"
     return f"MISSED: {pair}, and the monitor {said}.", detail, "bad"

@@ -102,3 +102,10 @@ def test_sampling_sees_the_frames_so_far_and_changes_nothing():
     plain = drive(DirectSession(scenario.flight_config()), frames)
     assert [each.view.status.frames_accepted for each in sampled.samples] == [10, 51, 121]
     assert (sampled.final, sampled.events) == (plain.final, plain.events)
+
+
+def test_a_hit_by_a_track_in_doubt_is_not_called_missed(tmp_path):
+    scenario = load_scenario("leo-crossing", {"sensor.ranging": None})
+    result = run_scenario(scenario, tmp_path)
+    assert result["monitor"]["state"] == "precaution"
+    assert next(findings(result))[0].startswith("NO WARNING")
