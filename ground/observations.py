@@ -1,5 +1,6 @@
 """One detection as every reader delivers it, and what a user may declare about a file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
@@ -23,6 +24,7 @@ class Observation:
         quaternion (w, x, y, z) from there to GCRF, where the file gave it that way
     on_ground: the observer turns with the Earth, and has no orbit
     image_major_rad, image_minor_rad: the largest and smallest diameter of the object's image
+    sigma_time_s: the uncertainty of the time tag, which is not part of sigma_rad
     line, row: where it stands in its file, and among the data rows there, both from 1
     """
 
@@ -41,6 +43,7 @@ class Observation:
     irradiance_w_m2: float | None = None
     image_major_rad: float | None = None
     image_minor_rad: float | None = None
+    sigma_time_s: float | None = None
     line: int = 0
     row: int = 0
 
@@ -51,19 +54,23 @@ class ReadOptions:
 
     sigma_arcsec, sigma_range_km: for rows that give none
     site, observer: where the observer was, in place of any columns
+    sites: where each station named in a TDM or IOD file is, as `read_sites` gives it
     frame: that of the file's directions, attitudes and observer states
     apparent: directions include the aberration of the observer's own motion
     star_relative: directions were measured against stars' catalogue places, and have not been
         corrected for annual aberration
+    round_trip_range: a TDM's two-way ranges in km are the whole path, there and back
     """
 
     sigma_arcsec: float = 5.0
     sigma_range_km: float = 0.1
     site: Site | None = None
     observer: Ephemeris | None = None
+    sites: Mapping[str, Site] | None = None
     frame: str = "GCRF"
     apparent: bool = False
     star_relative: bool = False
+    round_trip_range: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frame", frame_named(self.frame))
@@ -71,5 +78,7 @@ class ReadOptions:
             raise InputError("--sigma-arcsec and --sigma-range-km must be positive numbers")
         if self.site and self.observer:
             raise InputError("give --site or --observer, not both")
+        if self.sites and (self.site or self.observer):
+            raise InputError("give --sites without --site or --observer")
         if self.apparent and self.star_relative:
             raise InputError("give --apparent or --star-relative, not both")

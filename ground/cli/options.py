@@ -21,8 +21,13 @@ Site = Annotated[
     str | None,
     Option("--site", metavar="LAT,LON,ALT_M", help="An observer on the ground; east is positive."),
 ]
+Sites = Annotated[
+    Path | None,
+    Option("--sites", metavar="FILE", help="Where the stations of an IOD or TDM file are."),
+]
 Observer = Annotated[
-    Path | None, Option("--observer", metavar="FILE", help="The observer's orbit: an OEM or a TLE.")
+    Path | None,
+    Option("--observer", metavar="FILE", help="The observer's orbit: OEM, OPM, OMM or TLE."),
 ]
 Frame = Annotated[
     str | None,
@@ -52,10 +57,11 @@ def read_options(
     frame: str | None = None,
     apparent: bool = False,
     star_relative: bool = False,
+    sites: Path | None = None,
 ) -> "ReadOptions":
     """Turn the values of the options above into what `read_observations` takes."""
     from ground import frames
-    from ground.formats import read_ephemeris
+    from ground.formats import read_ephemeris, read_sites
     from ground.observations import ReadOptions
 
     return ReadOptions(
@@ -63,6 +69,7 @@ def read_options(
         sigma_range_km=ReadOptions.sigma_range_km if sigma_range_km is None else sigma_range_km,
         site=None if site is None else frames.Site.parse(site),
         observer=None if observer is None else read_ephemeris(observer),
+        sites=None if sites is None else read_sites(sites),
         frame=frame or ReadOptions.frame,
         apparent=apparent,
         star_relative=star_relative,

@@ -11,6 +11,7 @@ from flight.tracking.sensor import rotate, sensor_direction
 from ground.dates import infer_day_first
 from ground.errors import InputError, LookoutWarning, located, quoted
 from ground.formats.observation_columns import HOUR, SCHEMA
+from ground.formats.photometry import SUN_IRRADIANCE_W_M2, irradiance_of
 from ground.formats.sexagesimal import parse_sexagesimal
 from ground.formats.table import Row, Table, plain_label
 from ground.formats.text import Text
@@ -26,9 +27,14 @@ _POSITION, _VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
 _CORE = {"time", "date", "ra", "dec", "az", "el", *_QUATERNION, *_POSITION, *_VELOCITY}
 _BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "none"}
 _QUATERNION_TOLERANCE = 1e-4  # rounding to four decimals stays inside this
-_SUN_IRRADIANCE_W_M2, _SUN_MAGNITUDE = 1361.0, -26.74
-_NO_MAGNITUDE = 90.0  # photometry tools write 99 for a failure
 _JD_OF_MJD_ZERO, _MJD_OF_UNIX_ZERO = Decimal("2400000.5"), 40587
+
+
+def is_observation_table(text: Text) -> bool:
+    try:
+        return not Table(text, SCHEMA).columns.keys().isdisjoint({"ra", "az"})
+    except InputError:
+        return False
 
 
 def read_table(text: Text, options: ReadOptions) -> Iterator[Observation | InputError]:
@@ -218,14 +224,10 @@ class _RowReader:
         return self._positive("sigma", 1.0) or worse or self._options.sigma_arcsec * ARCSEC
 
     def _irradiance(self) -> float | None:
-        """From a visual magnitude, for light with the Sun's spectrum."""
         for key in ("irradiance", "intensity"):
             if key in self._cells:
-                return self._positive(key, _SUN_IRRADIANCE_W_M2)
-        magnitude = self._number("mag") if "mag" in self._cells else _NO_MAGNITUDE
-        if abs(magnitude) >= _NO_MAGNITUDE:
-            return None
-        return _SUN_IRRADIANCE_W_M2 * 10 ** (0.4 * (_SUN_MAGNITUDE - magnitude))
+                return self._positive(key, SUN_IRRADIANCE_W_M2)
+        return irradiance_of(self._number("mag") if "mag" in self._cells else None)
 
     def _positive(self, key: str, limit: float) -> float | None:
         if key not in self._cells:

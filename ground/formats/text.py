@@ -1,11 +1,14 @@
 """A user's text file as lines, however it was saved. Every reader starts here."""
 
 import codecs
+import re
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from math import isfinite
 from os import fspath
 
-from ground.errors import FilePath, InputError, quoted
+from ground.errors import FilePath, InputError, LookoutWarning, quoted
 
 MAX_FILE_BYTES = 128 * 2**20
 MAX_LINES = 2_000_000
@@ -17,6 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{,80}encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
 _SIGNATURES = (
     (b"PK\x03\x04", "a workbook or a zip archive; save it as CSV, or unpack it"),
     (b"\xd0\xcf\x11\xe0", "a workbook; save it as CSV"),
@@ -52,9 +56,14 @@ def read_text(path: FilePath) -> Text:
     for signature, kind in _SIGNATURES:
         if data.startswith(signature):
             raise InputError(f"is {kind}", path)
-    content = _decode(data)
+    content, guessed_from = _decode(data)
     if sum(c < "\t" or "\r" < c < " " for c in content[:4096]) > min(len(content), 4096) / 20:
         raise InputError("is not a text file", path)
+    if guessed_from:
+        problem = (
+            "this is not UTF-8, so Windows-1252 is assumed; if names look wrong, save as UTF-8"
+        )
+        warnings.warn(str(InputError(problem, path, guessed_from)), LookoutWarning, stacklevel=2)
     for found, meant in _REPLACEMENTS.items():
         content = content.replace(found, meant)
     if not content.strip():
@@ -77,16 +86,27 @@ def parse_number(text: str) -> float:
     return value
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> tuple[str, int | None]:
+    """The text and, if its encoding is a guess, the first line that depends on it."""
+    if encoding := _marked_encoding(data):
+        return data.decode(encoding, errors="replace"), None
+    try:
+        return data.decode(), None
+    except UnicodeDecodeError as error:
+        line = len(data[: error.start + 1].splitlines())
+    if declared := _XML_ENCODING.match(data):
+        with suppress(LookupError, ValueError):
+            return data.decode(declared[1].decode()), None
+    # Code pages agree on ASCII, so a wrong guess can misspell a label but not a number.
+    return data.decode("cp1252", errors="replace"), line
+
+
+def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
+            return encoding
     head = data[:512]
     for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if high_bytes.count(0) > len(head) / 3:
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Code pages agree on ASCII, so a wrong guess can misspell a label but not a number.
-        return data.decode("cp1252", errors="replace")
+            return encoding
+    return None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,14 @@ from sgp4.api import SGP4_ERRORS, Satrec
 from sgp4.io import compute_checksum
 
 from ground.ephemeris import Ephemeris
-from ground.errors import InputError, located
+from ground.errors import InputError, located, quoted
 from ground.formats.text import Text
 from ground.frames import convert_state
-from ground.time import DAY_NS, format_utc, from_mjd, julian_date
+from ground.time import DAY_NS, MINUTE_NS, format_utc, from_mjd, julian_date
 
 VALID_DAYS = 30  # on either side of the epoch
 
+_DECAY_PROBES = [0.75**k for k in range(24)]
 _ELEMENT_LINE = re.compile(r"\s*[12]\s+[0-9A-Za-z]\d{0,4}[A-Za-z]?\s.{30,}")
 _NUMBER, _ANGLE = r"(?:[ \d]{4}\d|[A-HJ-NP-Z]\d{4})", r"[ \d]{3}\.\d{4}"
 _EXPONENTIAL = r"[-+ \d][ \d]{5}[-+ \d]\d"
@@ -36,13 +37,28 @@ _LAYOUTS = {
 
 @dataclass(frozen=True)
 class ElementSet:
-    """SGP4 elements. `number` is the catalogue's, without leading zeros; Satrec's has a limit."""
+    """SGP4 elements. `number` is the catalogue's, without leading zeros; Satrec's has a limit.
+
+    An OMM with no catalogue number has its designator or name there. `covariance` is an OMM's, in
+    GCRF at the epoch.
+    """
 
     number: str
     name: str
     epoch_ns: int
     satellite: Satrec
     line: int
+    covariance: NDArray | None = field(default=None, compare=False)
+
+    def state_at_epoch(self) -> tuple[NDArray, NDArray]:
+        """GCRF position and velocity."""
+        _, position, velocity = self.satellite.sgp4_tsince(0.0)
+        return convert_state(self.epoch_ns, position, velocity, "TEME")
+
+    def decays_by(self, time_ns: int) -> bool:
+        """Tried at times on the way as well, since long after a decay SGP4 succeeds again."""
+        minutes = (time_ns - self.epoch_ns) / MINUTE_NS
+        return any(self.satellite.sgp4_tsince(minutes * share)[0] for share in _DECAY_PROBES)
 
 
 class ElementsEphemeris(Ephemeris):
@@ -76,6 +92,16 @@ def _reach_ns(elements: ElementSet, direction: int) -> int:
     hours = elements.epoch_ns + direction * (DAY_NS // 24) * np.arange(VALID_DAYS * 24 + 1)
     failures, _, _ = elements.satellite.sgp4_array(*julian_date(hours, "UTC"))
     return int(hours[max(np.flatnonzero(failures)[0] - 1, 0) if failures.any() else -1])
+
+
+def catalog_id(text: str) -> str:
+    """A catalogue number of any size, or in Alpha-5, as plain digits."""
+    text = text.strip().upper()
+    if re.fullmatch(_NUMBER, text, re.ASCII) and text[0].isalpha():
+        return str(from_alpha5(text))
+    if not re.fullmatch(r"\d{1,18}", text, re.ASCII):
+        raise InputError(f"{quoted(text)} is not a catalogue number")
+    return str(int(text))
 
 
 def is_tle(text: Text) -> bool:

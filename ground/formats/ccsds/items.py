@@ -1,10 +1,11 @@
 """What both notations of a CCSDS message are read into."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from ground.errors import InputError, located, quoted
+from ground.formats.text import parse_number
 
 T = TypeVar("T")
 
@@ -47,7 +48,7 @@ class Block:
                 raise InputError(f"{item.keyword} appears twice", path, item.line)
             if item.keyword in allowed:
                 self.items[item.keyword] = item
-            elif item.keyword != "COMMENT":
+            elif item.keyword != "COMMENT" and not item.keyword.startswith("USER_DEFINED_"):
                 raise unexpected(item, path)
 
     def optional(self, keyword: str, parse: Callable[[str], T]) -> T | None:
@@ -55,14 +56,41 @@ class Block:
         item = self.items.get(keyword)
         if item is None or item.value.upper() in ("", "N/A"):
             return None
-        with located(self.path, item.line):
+        try:
             return parse(item.value)
+        except InputError:
+            with located(self.path, item.line):  # too slow to enter for each value of a catalogue
+                raise
 
     def required(self, keyword: str, parse: Callable[[str], T]) -> T:
         value = self.optional(keyword, parse)
         if value is None:
             raise InputError(f"{keyword} is missing", self.path, self.line)
         return value
+
+    def number(self, keyword: str) -> float:
+        """Zero if it is absent."""
+        return self.optional(keyword, parse_number) or 0.0
+
+    def required_number(self, keyword: str) -> float:
+        return self.required(keyword, parse_number)
+
+    def check_numbers(self, units: Mapping[str, str]) -> None:
+        """Each of these keywords that is present holds a number, in the standard's unit if any."""
+        for keyword, item in self.items.items():
+            if keyword in units:
+                self.number(keyword)
+                unit = units[keyword]
+                if item.unit and unit and _plain_unit(item.unit) != _plain_unit(unit):
+                    problem = f"{keyword} must be in {unit}, not {quoted(item.unit)}"
+                    raise self.refusal(keyword, problem)
+
+    def refusal(self, keyword: str, problem: str) -> InputError:
+        return InputError(problem, self.path, self.items[keyword].line)
+
+
+def _plain_unit(unit: str) -> str:
+    return "".join(c for c in unit.lower() if c not in "*^ ")
 
 
 def unexpected(item: Item, path: str) -> InputError:

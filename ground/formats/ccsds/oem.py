@@ -1,23 +1,31 @@
 """The Orbit Ephemeris Message (CCSDS 502.0-B, section 5)."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import pairwise
-from math import hypot
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ground.ephemeris import Segment, TabulatedEphemeris
-from ground.errors import InputError, LookoutWarning, located, quoted
+from ground.errors import InputError, LookoutWarning, located
 from ground.formats.ccsds.items import HEADER_KEYWORDS, Block, Item, Message, unexpected
+from ground.formats.ccsds.states import (
+    OBJECT_METADATA,
+    axes_named,
+    axes_transform,
+    require_earth,
+    require_satellite,
+    states_to_gcrf,
+    time_reader,
+    transformed_covariance,
+)
 from ground.formats.text import parse_number
-from ground.frames import frame_named, rotation, rtn_axes, state_transform
-from ground.time import SECOND_NS, format_utc, parse_time, scale_named
+from ground.time import SECOND_NS, format_utc
 
 _METADATA = (
-    *("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "REF_FRAME_EPOCH", "TIME_SYSTEM"),
+    *OBJECT_METADATA,
     *("START_TIME", "USEABLE_START_TIME", "USEABLE_STOP_TIME", "STOP_TIME"),
     *("INTERPOLATION", "INTERPOLATION_DEGREE"),
 )
@@ -29,7 +37,6 @@ _NEXT_SECTION = {
     ("states", "COVARIANCE_START"): "covariance",
     ("covariance", "COVARIANCE_STOP"): "states",
 }
-_LOWEST_KM, _FARTHEST_KM, _FASTEST_KM_S = 6000.0, 2e6, 100.0
 
 
 @dataclass
@@ -126,10 +133,10 @@ def _segments(
     stated: _StatedSegment, metadata: Block, unfinished_line: int | None
 ) -> list[Segment]:
     """More than one where an epoch is repeated with a new state, as at a manoeuvre."""
-    metadata.required("CENTER_NAME", _require_earth)
-    read_time = partial(parse_time, scale=metadata.required("TIME_SYSTEM", scale_named))
+    metadata.required("CENTER_NAME", require_earth)
+    read_time = time_reader(metadata)
     times, states = _times_and_states(stated, metadata.path, read_time)
-    states = _to_gcrf(times, states, metadata)
+    states = states_to_gcrf(times, states, metadata)
     start = metadata.optional("USEABLE_START_TIME", read_time) or int(times[0])
     stop = metadata.optional("USEABLE_STOP_TIME", read_time) or int(times[-1])
     if (metadata.optional("STOP_TIME", read_time) or 0) > times[-1] + SECOND_NS:
@@ -149,7 +156,7 @@ def _segments(
 
 
 def _times_and_states(
-    stated: _StatedSegment, path: str, read_time: partial[int]
+    stated: _StatedSegment, path: str, read_time: Callable[[str], int]
 ) -> tuple[NDArray, NDArray]:
     times: list[int] = []
     states: list[list[float]] = []
@@ -158,11 +165,7 @@ def _times_and_states(
             time_ns = read_time(epoch.value)
             if times and time_ns < times[-1]:
                 raise InputError("time runs backwards")
-            if (
-                not _LOWEST_KM < hypot(*state[:3]) < _FARTHEST_KM
-                or hypot(*state[3:]) > _FASTEST_KM_S
-            ):
-                raise InputError("this is no state of an Earth satellite in km and km/s")
+            require_satellite(state)
         if not times or (time_ns, state) != (times[-1], states[-1]):
             times.append(time_ns)
             states.append(state)
@@ -171,31 +174,11 @@ def _times_and_states(
     return np.array(times), np.array(states)
 
 
-def _require_earth(centre: str) -> str:
-    if centre.upper() != "EARTH":
-        raise InputError(f"unsupported centre {quoted(centre)}: only orbits of the Earth are read")
-    return centre
-
-
-def _transform(time_ns: NDArray | int, frame: str, metadata: Block) -> NDArray:
-    """To GCRF. REF_FRAME_EPOCH freezes a frame of date at that instant."""
-    scale = metadata.required("TIME_SYSTEM", scale_named)
-    frozen_ns = metadata.optional("REF_FRAME_EPOCH", partial(parse_time, scale=scale))
-    if frozen_ns is not None and frame in ("MOD", "TOD", "TEME"):
-        return np.kron(np.eye(2), rotation(frozen_ns, frame))
-    return np.eye(6) if frame == "GCRF" else state_transform(time_ns, frame)
-
-
-def _to_gcrf(times: NDArray, states: NDArray, metadata: Block) -> NDArray:
-    transform = _transform(times, metadata.required("REF_FRAME", frame_named), metadata)
-    return (transform @ states[..., None])[..., 0]
-
-
 def _covariances(
     stated: _StatedSegment, metadata: Block, ephemeris: TabulatedEphemeris
 ) -> dict[int, NDArray]:
     """In GCRF, at the epochs that have a state."""
-    read_time = partial(parse_time, scale=metadata.required("TIME_SYSTEM", scale_named))
+    read_time = time_reader(metadata)
     covariances = {}
     for each in stated.covariances:
         line = each.keywords[0].line if each.keywords else stated.line
@@ -207,23 +190,8 @@ def _covariances(
             message = f"{block.path}: a covariance outside its segment's span is not used"
             warnings.warn(message, LookoutWarning, stacklevel=2)
             continue
-        frame = block.optional("COV_REF_FRAME", _covariance_frame)
-        if frame in ("RTN", "TNW"):
-            transform = np.kron(np.eye(2), _local_axes(frame, *ephemeris.state(time_ns)))
-        else:
-            frame = frame or metadata.required("REF_FRAME", frame_named)
-            transform = _transform(time_ns, frame, metadata)
-        lower = np.array([row + [0.0] * (6 - len(row)) for row in each.rows])
-        covariances[time_ns] = transform @ (lower + np.tril(lower, -1).T) @ transform.T
+        axes = block.optional("COV_REF_FRAME", axes_named)
+        state = np.hstack(ephemeris.state(time_ns)) if axes in ("RTN", "TNW") else np.empty(6)
+        transform = axes_transform(axes, time_ns, state, metadata)
+        covariances[time_ns] = transformed_covariance(each.rows, transform)
     return covariances
-
-
-def _covariance_frame(name: str) -> str:
-    if name.upper() in ("RTN", "RSW", "RIC", "QSW", "UVW"):
-        return "RTN"
-    return "TNW" if name.upper() == "TNW" else frame_named(name)
-
-
-def _local_axes(frame: str, position: NDArray, velocity: NDArray) -> NDArray:
-    # TNW is RTN with the velocity as its first axis and the same normal.
-    return rtn_axes(position, velocity) if frame == "RTN" else rtn_axes(velocity, -position)

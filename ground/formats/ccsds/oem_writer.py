@@ -1,37 +1,48 @@
-"""Writing an Orbit Ephemeris Message (CCSDS 502.0-B-2, section 5) as KVN."""
+"""Writing an Orbit Ephemeris Message (CCSDS 502.0-B-2, section 5)."""
 
-from collections.abc import Iterator
-from datetime import UTC, datetime
+from numpy.typing import NDArray
 
 from ground.ephemeris import Segment, TabulatedEphemeris
 from ground.errors import FilePath
-from ground.files import write_atomically
+from ground.formats.ccsds import writing
+from ground.formats.ccsds.writing import Group, Pair
 from ground.time import format_time
 
 __all__ = ["write_oem"]
 
 
 def write_oem(path: FilePath, ephemeris: TabulatedEphemeris, created_ns: int | None = None) -> None:
-    """Write the states, in GCRF and UTC. `created_ns` is the creation date, by default now."""
-    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
-    lines = [
-        "CCSDS_OEM_VERS = 2.0",
-        f"CREATION_DATE = {now if created_ns is None else format_time(created_ns, 'UTC')}",
-        "ORIGINATOR = LOOKOUT",
-        *(line for segment in ephemeris.segments for line in _segment(ephemeris.name, segment)),
-    ]
-    write_atomically(path, "\n".join(lines) + "\n")
+    """Write the states and covariances, in GCRF and UTC, as XML if the name ends in .xml.
+
+    `created_ns` is the creation date, by default now.
+    """
+    unwritten = sorted(ephemeris.covariances)
+    segments: list[Group] = []
+    for segment in reversed(ephemeris.segments):  # of two that overlap, the later holds
+        span = range(segment.start_ns, segment.stop_ns + 1)
+        matrices = [_covariance(t, ephemeris.covariances[t]) for t in unwritten if int(t) in span]
+        unwritten = [time_ns for time_ns in unwritten if int(time_ns) not in span]
+        data = _states(segment) + ([Group("", matrices, "COVARIANCE")] if matrices else [])
+        metadata = Group("metadata", _metadata(ephemeris.name, segment), "META")
+        segments.append(Group("segment", [metadata, Group("data", data)]))
+    writing.write_message(path, "OEM", segments[::-1], created_ns)
 
 
-def _segment(name: str, segment: Segment) -> Iterator[str]:
+def _metadata(name: str, segment: Segment) -> list[Pair]:
     first_ns, last_ns = int(segment.times_ns[0]), int(segment.times_ns[-1])
-    yield from ("", "META_START", f"OBJECT_NAME = {' '.join(name.split())}", "OBJECT_ID = UNKNOWN")
-    yield from ("CENTER_NAME = EARTH", "REF_FRAME = GCRF", "TIME_SYSTEM = UTC")
-    yield f"START_TIME = {format_time(first_ns, 'UTC')}"
+    times = {"START_TIME": first_ns}
     if (segment.start_ns, segment.stop_ns) != (first_ns, last_ns):
-        yield f"USEABLE_START_TIME = {format_time(segment.start_ns, 'UTC')}"
-        yield f"USEABLE_STOP_TIME = {format_time(segment.stop_ns, 'UTC')}"
-    yield from (f"STOP_TIME = {format_time(last_ns, 'UTC')}", "META_STOP", "")
-    for time_ns, state in zip(segment.times_ns.tolist(), segment.states.tolist(), strict=True):
-        numbers = [f"{km:.9f}" for km in state[:3]] + [f"{km_s:.12f}" for km_s in state[3:]]
-        yield " ".join([format_time(time_ns, "UTC"), *numbers])
+        times |= {"USEABLE_START_TIME": segment.start_ns, "USEABLE_STOP_TIME": segment.stop_ns}
+    times["STOP_TIME"] = last_ns
+    return writing.object_metadata(name) + [(k, format_time(t, "UTC")) for k, t in times.items()]
+
+
+def _states(segment: Segment) -> list[Group]:
+    states = map(writing.state_pairs, segment.times_ns.tolist(), segment.states.tolist())
+    return [Group("stateVector", pairs, lines=[writing.data_line(pairs)]) for pairs in states]
+
+
+def _covariance(time_ns: int, covariance: NDArray) -> Group:
+    rows = [Group("", r, lines=[writing.data_line(r)]) for r in writing.covariance_rows(covariance)]
+    heading = [("EPOCH", format_time(time_ns, "UTC")), ("COV_REF_FRAME", "GCRF")]
+    return Group("covarianceMatrix", [*heading, *rows])

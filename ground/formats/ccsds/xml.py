@@ -10,7 +10,7 @@ from ground.formats.text import Text
 
 _MAX_DEPTH = 32
 _KINDS = ("AEM", "APM", "CDM", "OCM", "OEM", "OMM", "OPM", "RDM", "TDM")
-_WRAPPERS = ("HEADER", "BODY", "SEGMENT", "METADATA", "DATA")
+_WRAPPERS = ("HEADER", "BODY", "SEGMENT", "METADATA", "DATA", "USERDEFINEDPARAMETERS")
 # The elements that KVN brackets with NAME_START and NAME_STOP.
 _MARKERS = {
     ("OEM", "METADATA"): "META",
@@ -49,7 +49,7 @@ def xml_items(text: Text) -> list[Item]:
 
     def refuse_doctype(*_: object) -> None:
         line = parser.CurrentLineNumber + skipped
-        raise InputError("a CCSDS message has no DOCTYPE", text.path, line)
+        raise InputError("a CCSDS message has no DOCTYPE or entities", text.path, line)
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = lambda data: stack[-1].text.append(data)
