@@ -10,7 +10,7 @@ from ground.errors import InputError, NoSolutionError, quoted
 from ground.fit import verdict
 from ground.fit.dynamics import DRAG, RADIATION, TIME_BIAS, UNKNOWNS
 from ground.fit.measurements import Measurements
-from ground.fit.refinement import Solution, is_complete
+from ground.fit.refinement import Solution
 from ground.fit.result import Fit, Parameter
 from ground.fit.search import Search
 from ground.observations import Observation
@@ -58,7 +58,7 @@ def fit_orbit(
     covariance = solution.covariance()
     verdict.check_determined(solution, covariance)
     verdict.check_unique(solution, covariance, rivals)
-    if not (search.exhaustive or is_complete(solution)):
+    if not (search.exhaustive or solution.is_convincing):
         raise NoSolutionError(
             "the passes are too short to count the revolutions between them, and no count that was"
             " tried fits them all. Add a longer pass, or give --guess"

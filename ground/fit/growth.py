@@ -117,7 +117,8 @@ class Growth:
         shifts = [shift for shift in shifts if abs(shift) < reach + 0.3] or [0.0]
         self.exhaustive &= len(shifts) <= _MAX_COUNTS
         per_radian = covariance @ gradient / variance
-        return [stepped_along_orbit(fit.values, per_radian * s) for s in shifts[:_MAX_COUNTS]]
+        seeds = [stepped_along_orbit(fit.values, per_radian * s) for s in shifts[:_MAX_COUNTS]]
+        return [seed for seed in seeds if inverse_axis(seed)[0] > 0.0]
 
     def _prune(self, branches: list[Branch]) -> list[Branch]:
         """Only fits to the same rows can be compared."""

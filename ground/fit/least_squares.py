@@ -1,4 +1,4 @@
-"""Weighted batch least squares (Tapley, Schutz and Born, Statistical Orbit Determination, ch. 4)."""
+"""Batch least squares (Tapley, Schutz and Born, Statistical Orbit Determination, ch. 4)."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +15,7 @@ from ground.orbits.precise import PropagationError
 _MAX_ITERATIONS = 25
 _STEP_FRACTIONS = (1.0, 0.4, 0.1, 0.02)
 _CONVERGED = 0.01  # chi-square left to gain: a step of a tenth of a sigma
+_HOPELESS_VARIANCE = 1e4
 _SMALLEST_EIGENVALUE = 1e-15  # of the information with a unit diagonal: below it, only rounding
 
 
@@ -92,6 +93,8 @@ def minimise(at: Linearisation, weigh: Callable[[Linearisation], NDArray]) -> Li
         variance = max(1.0, cost / (2 * len(weights)))
         if gain < _CONVERGED * variance:
             return at.after(step)
+        if variance > _HOPELESS_VARIANCE and gain < 0.1 * cost:
+            return at  # nowhere near a fit, and not getting nearer: no use in polishing it
         better = _descend(at, step, weights)
         if better is None:
             if gain < variance:  # the integrator's noise, or a curved valley, within one sigma

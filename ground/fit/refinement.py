@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from ground.errors import NoSolutionError
 from ground.fit.dynamics import DRAG, RADIATION, UNKNOWNS
 from ground.fit.least_squares import Linearisation, Problem, minimise
-from ground.fit.outliers import kept_rows, noise_scales, select_rows
+from ground.fit.outliers import noise_scales, select_rows
 
 _MAX_ROUNDS = 5
 _SIGNIFICANT_SIGMAS = 4.0
+_CONVINCING_NOISE = 3.0
 _PROBE_SIGMAS = 2.0
 _STRAIGHT_ENOUGH = 1e-5  # position sigma over the radius
 
@@ -36,6 +37,12 @@ class Solution:
     @property
     def weights(self) -> NDArray:
         return self.kept[:, None] / self.scales**2
+
+    @property
+    def is_convincing(self) -> bool:
+        """Whether it fits, near the stated noise, every pass or at least three."""
+        fitted = [self.kept[rows].mean() > 0.5 for rows in self.fit.problem.rows.pass_rows()]
+        return self.scales.max() < _CONVINCING_NOISE and sum(fitted) >= min(len(fitted), 3)
 
     def covariance(self) -> NDArray:
         """Of all nine unknowns, with what the held ones may be wrong by (Tapley et al., ch. 6)."""
@@ -61,9 +68,8 @@ class Solution:
                 with suppress(NoSolutionError):
                     probe = self.fit.problem.linearise(values + sign * step)
                     curved = probe.residuals - self.fit.after(sign * step).residuals
-                    return replace(self.fit, residuals=curved).step(self.weights)[0] / (
-                        _PROBE_SIGMAS**2
-                    )
+                    correction = replace(self.fit, residuals=curved).step(self.weights)[0]
+                    return correction / _PROBE_SIGMAS**2
         return np.zeros(UNKNOWNS)
 
 
@@ -130,9 +136,3 @@ def _converge(at: Linearisation, problem: Problem, kept: NDArray) -> Linearisati
     if not np.allclose(at.values[held], problem.prior[held], rtol=0.0, atol=1e-12):
         at = problem.linearise(_holding(at, problem, weights).values)
     return minimise(replace(at, problem=problem), lambda _: weights)
-
-
-def is_complete(solution: Solution) -> bool:
-    """Whether every pass is mostly kept, with residuals near the stated noise."""
-    kept, passes = kept_rows(solution.fit), solution.fit.problem.rows.pass_rows()
-    return solution.scales.max() < 3.0 and all(kept[rows].mean() > 0.5 for rows in passes)

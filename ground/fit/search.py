@@ -13,7 +13,8 @@ from ground.fit.growth import Growth, is_same, tethered, tethered_fit
 from ground.fit.least_squares import Linearisation, Problem
 from ground.fit.measurements import Measurements
 from ground.fit.outliers import capped_costs
-from ground.fit.refinement import Solution, is_complete, refine
+from ground.fit.refinement import Solution, refine
+from ground.iod import candidate_orbits
 from ground.observations import Observation
 from ground.orbits.orbit import Orbit
 
@@ -66,11 +67,9 @@ class Search:
                 return
 
     def _is_done(self) -> bool:
-        return any(map(is_complete, self.solutions))
+        return any(solution.is_convincing for solution in self.solutions)
 
     def _first_orbits(self, rows: Measurements) -> list[Orbit]:
-        from ground.iod import candidate_orbits
-
         return candidate_orbits([self.observations[k] for k in rows.index])[:_MAX_CANDIDATES]
 
     def _grow_from(self, orbits: Sequence[Orbit], anchor: Measurements, settle: bool) -> None:

@@ -12,7 +12,7 @@ from ground.fit.dynamics import inverse_axis
 from ground.fit.outliers import capped_costs
 from ground.fit.refinement import Solution
 
-_LOOSEST = 0.1  # sigma of the position over the range, and of the semi-major axis over itself
+_LOOSEST = 0.05  # sigma of the position over the range, and of the semi-major axis over itself
 _DECISIVE = 16.0  # chi-square by which a rival must lose: odds of 3,000 to 1
 _DISTINCT_SIGMAS = 5.0
 _NOISIEST = 20.0

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from ground.errors import InputError, LookoutError
 from sim.campaign.accuracy import Findings, score_orbits
+from sim.campaign.ground_fit import run_fit
 from sim.campaign.onboard import run_monitor
 from sim.campaign.plan import Case, code_digest
 from sim.campaign.records import CaseResult
@@ -12,7 +13,10 @@ from sim.observe import Recording
 from sim.scenario import Scenario
 from sim.stage import Truth, build_truth, record
 
-ESTIMATORS: dict[str, Callable[[Case, Truth, Recording], Findings]] = {"flight": run_monitor}
+ESTIMATORS: dict[str, Callable[[Case, Truth, Recording], Findings]] = {
+    "flight": run_monitor,
+    "fit": run_fit,
+}
 
 
 def score_case(case: Case) -> CaseResult:

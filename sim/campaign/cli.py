@@ -44,6 +44,9 @@ def campaign(
         str,
         Option(metavar="T", help="direct (no link), cpython, micropython, ulab or a serial port."),
     ] = "direct",
+    estimator: Annotated[
+        str, Option(metavar="NAME", help="flight (the monitor), or fit (the ground's batch fit).")
+    ] = "flight",
     json: shared.Json = False,
 ) -> None:
     """Run seeded Monte Carlo cases of a scenario, and score orbits, alerts and tracks."""
@@ -54,7 +57,9 @@ def campaign(
     from sim.settings_file import parse_overrides
 
     sweeps, overrides = parse_sweeps(sweep or ()), parse_overrides(settings or ())
-    plan = plan_campaign(scenario, seed=seed, sweeps=sweeps, overrides=overrides, target=target)
+    plan = plan_campaign(
+        scenario, seed=seed, sweeps=sweeps, overrides=overrides, target=target, estimator=estimator
+    )
     if case is None:
         folder = out or Path("out", "campaign-" + re.sub(r"[^\w-]", "_", plan.scenarios[0].name))
         with _progress_bar() as progress:

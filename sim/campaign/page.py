@@ -16,7 +16,8 @@ _HOW_TO_READ = (
 
 def campaign_page(summary: Mapping[str, Any]) -> str:
     page = Page(f"Campaign: {summary['scenario']}", tables.headline(summary))
-    _verdict(page, summary)
+    if tables.judges_collisions(summary):
+        _verdict(page, summary)
     for line in tables.failure_lines(summary):
         page.text(line)
     page.text(_HOW_TO_READ)
@@ -24,7 +25,8 @@ def campaign_page(summary: Mapping[str, Any]) -> str:
         page.section(tables.point_title(point) or "Results")
         if point["passes"]:
             page.table(tables.PASS_HEADINGS, tables.pass_rows(point))
-        page.table(("Subject", "Over all cases"), tables.findings(point))
+        if findings := list(tables.findings(summary, point)):
+            page.table(("Subject", "Over all cases"), findings)
     return page.html()
 
 

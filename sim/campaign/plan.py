@@ -70,11 +70,16 @@ def plan_campaign(
     sweeps: Mapping[str, Sequence[Any]] | None = None,
     overrides: Mapping[str, Any] | None = None,
     target: str = DIRECT,
+    estimator: str = "flight",
 ) -> Plan:
     """Validate the scenario at every combination of the swept values, which go by dotted key."""
     sweeps, overrides = sweeps or {}, overrides or {}
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"--seed is {seed}: expected 0 to {MAX_SEED:,}")
+    if estimator not in ("flight", "fit"):
+        raise InputError(f"--estimator is {quoted(estimator)}: expected flight or fit")
+    if estimator == "fit" and target != DIRECT:
+        raise InputError("--target runs the flight module, which --estimator fit does not use")
     if both := sorted(sweeps.keys() & overrides.keys()):
         raise InputError(f"{quoted(both[0])} is both set and swept")
     count = prod(map(len, sweeps.values()))
@@ -83,7 +88,7 @@ def plan_campaign(
     points = [dict(zip(sweeps, values, strict=True)) for values in product(*sweeps.values())]
     scenarios = tuple(load_scenario(scenario, {**overrides, **point}) for point in points)
     values = json.loads(json.dumps(points, default=str))  # TOML has dates, and JSON has none
-    return Plan(scenarios, tuple(values), seed, target)
+    return Plan(scenarios, tuple(values), seed, target, estimator)
 
 
 def parse_sweeps(texts: Iterable[str]) -> dict[str, list[Any]]:

@@ -27,11 +27,17 @@ PASS_HEADINGS = [heading for heading, _, _ in _PASS_COLUMNS]
 _CSV_PASS_KEYS = ("rms_m", "bound_m", "mean_chi_square", "without_orbit")
 
 
+def judges_collisions(summary: Mapping[str, Any]) -> bool:
+    """Only the flight module has alerts and tracks to score."""
+    return summary["estimator"] == "flight"
+
+
 def headline(summary: Mapping[str, Any]) -> str:
     cases = "1 case" if summary["cases"] == 1 else f"{summary['cases']:,} cases"
+    runner = "target " + summary["target"] if judges_collisions(summary) else "ground fit"
     return (
         f"{summary['scenario']}: {cases}, {len(summary['failures']):,} failed;"
-        f" seed {summary['seed']}, target {summary['target']}"
+        f" seed {summary['seed']}, {runner}"
     )
 
 
@@ -46,11 +52,11 @@ def pass_rows(point: Mapping[str, Any]) -> list[list[str]]:
     ]
 
 
-def findings(point: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def findings(summary: Mapping[str, Any], point: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """Labelled lines on alerts and tracks, with the cases to look into."""
     if point["failed"]:
         yield "Failed", f"{point['failed']:,} of {point['cases']:,} cases, left out of all figures"
-    if point["failed"] == point["cases"]:
+    if point["failed"] == point["cases"] or not judges_collisions(summary):
         return
 
     def listing(*names: str) -> str:
@@ -87,7 +93,7 @@ def terminal_text(summary: Mapping[str, Any]) -> str:
             rows = [PASS_HEADINGS, *pass_rows(point)]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        lines += [f"{label:<14}{text}" for label, text in findings(point)]
+        lines += [f"{label:<14}{text}" for label, text in findings(summary, point)]
     return "\n".join(map(printable, [*lines, *failure_lines(summary)]))
 
 

@@ -1,0 +1,46 @@
+"""The ground's batch fit as a campaign's estimator. It gives orbits, and no alerts or tracks."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ground.errors import NoSolutionError
+from ground.fit import fit_orbit
+from ground.observations import Observation
+from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
+from sim.campaign.plan import Case
+from sim.campaign.records import AlertScore, TrackingScore
+from sim.observe import Recording
+from sim.sensor_log import as_observations
+from sim.stage import Truth
+
+
+def run_fit(case: Case, truth: Truth, recording: Recording) -> Findings:
+    """After each pass, fit each object's detections so far, with no guess.
+
+    The fit is told which object each detection shows, and nothing else of the truth.
+    """
+    names = [label.name for labels in recording.labels for label in labels]
+    rows = as_observations(recording.frames, case.scenario.sensor)
+    by_object: dict[str, list[Observation]] = {target.name: [] for target in truth.objects}
+    for name, row in zip(names, rows, strict=True):
+        if name:
+            by_object[name].append(row)
+    estimates: list[dict[str, Estimate]] = []
+    for end_ns in pass_ends_ns(recording):
+        estimates.append({})
+        for name, own in by_object.items():
+            with suppress(NoSolutionError):
+                estimates[-1][name] = _estimate([row for row in own if row.time_ns <= end_ns])
+    return Findings(estimates, AlertScore(), TrackingScore())
+
+
+def _estimate(observations: Sequence[Observation]) -> Estimate:
+    fit = fit_orbit(observations)
+    orbit = fit.orbit
+    assert orbit.covariance is not None
+    return Estimate(
+        orbit.epoch_ns,
+        orbit.position,
+        orbit.covariance[:3, :3],
+        lambda times_ns: fit.predict(times_ns)[0][:, :3],
+    )
