@@ -36,7 +36,7 @@ class Config(Message):
     APID = 0x001
     FIELDS = (
         ("max_tracks", "H", 16, 1, 256),
-        ("max_detections", "B", 32, 1, 255),
+        ("max_detections", "B", 24, 1, 255),
         ("hard_body_m", "d", 10.0, 1e-3, 1e4),
         ("alert_probability", "d", 1e-4, 1e-12, 0.5),
         ("report_distance_km", "d", 25.0, 0.0, 1e3),
@@ -44,7 +44,7 @@ class Config(Message):
         ("look_ahead_revolutions", "d", 4.0, 0.1, 32.0),
         ("mounting", "4d", (1.0, 0.0, 0.0, 0.0), -1.001, 1.001),
         ("lever_arm_m", "3d", (0.0, 0.0, 0.0), -200.0, 200.0),
-        ("platform_sigma_m", "d", 3.0, 1e-3, 1e5),
+        ("platform_sigma_m", "d", 3.0, 0.05, 1e5),
         ("platform_sigma_m_s", "d", 0.005, 1e-6, 1e2),
         ("platform_timeout_s", "d", 600.0, 1.0, 604800.0),
         ("pointing_bias_arcsec", "d", 0.0, 0.0, 3600.0),

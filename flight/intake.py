@@ -1,10 +1,12 @@
 """Frames come in: checked, turned into the inertial frame, and queued in fixed storage."""
 
+from array import array
+
 from flight.clock import to_seconds
 from flight.maths.vector import add_scaled, norm
 from flight.platform import Platform
 from flight.tracking.sensor import rotate, sensor_attitude, sensor_direction
-from flight.tracking.sightings import Sighting, Sightings, doubles, remove_rows
+from flight.tracking.sightings import Sighting, Sightings, remove_rows
 from flight.validation import check_detection, check_frame
 
 TYPE_CHECKING = False
@@ -22,7 +24,7 @@ class Intake:
     def __init__(self, config: "Config", journal: "Journal") -> None:
         self.platform = Platform()
         self.queue = Sightings(_FULL_FRAMES_QUEUED * config.max_detections)
-        self._light = doubles(3 * self.queue.capacity)
+        self._light = array("f", bytes(12 * self.queue.capacity))
         self._config, self._journal = config, journal
 
     def submit(self, frame: "Frame") -> bool:
@@ -59,8 +61,9 @@ class Intake:
 
     def next_frame(self) -> "tuple[list[Sighting], list[Sequence[float]]]":
         """Take the oldest frame's sightings, and the light and image size of each."""
-        queue = self.queue
-        count = len([i for i in range(queue.count) if queue.time(i) == queue.time(0)])
+        queue, time, count = self.queue, self.queue.time(0), 1
+        while count < queue.count and queue.time(count) == time:
+            count += 1
         sightings = [queue.get(index) for index in range(count)]
         light: list[Sequence[float]] = [self._light[3 * i : 3 * i + 3] for i in range(count)]
         remove_rows(self._light, 3, queue.count, 0, count)

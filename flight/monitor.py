@@ -1,15 +1,13 @@
 """The one object that the host computer's loop drives."""
 
 from flight.clock import to_nanoseconds, to_seconds
-from flight.encounter.assessment import assess
 from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
-from flight.estimation.determination import determine
 from flight.estimation.measurement import Model
 from flight.inputs import MAX_ASSETS
 from flight.intake import Intake
 from flight.journal import NEVER, Journal
 from flight.outputs import StateChange, Status, TrackReport
-from flight.scheduler import Lane
+from flight.scheduler import Scheduler
 from flight.tracking.tracker import Tracker
 from flight.validation import check_asset
 
@@ -47,13 +45,7 @@ class Monitor:
         self._tracker = Tracker(config, model, journal)
         self._assets = assets = [self._intake.platform.ephemeris]
         assets += [Ephemeris(EPHEMERIS_POINTS) for _ in range(MAX_ASSETS)]
-        tracks = self._tracker.tracks
-        self._lanes = (
-            Lane(
-                tracks, "assessment_due", lambda t: assess(model.forces, config, assets, t, journal)
-            ),
-            Lane(tracks, "fit_due", lambda track: determine(model, track, journal)),
-        )
+        self._scheduler = Scheduler(config, model, self._tracker.tracks, assets, journal)
         self._front: Job[None] | None = None
         self._has_news = self._is_flushing = False
         self._announced = ""
@@ -106,12 +98,7 @@ class Monitor:
             return ()
         journal = self._journal
         budget = self._run_front(_STEP_BUDGET)
-        while budget > 0:
-            assessments, fits = self._lanes[0].deadline(), self._lanes[1].deadline()
-            if assessments == fits == NEVER:
-                self.busy = False
-                break
-            budget = self._lanes[fits < assessments].run(budget, journal)
+        self.busy = budget <= 0 or self._scheduler.run(budget)
         state = self._state()
         if state != self._announced:
             self._announced = state
@@ -128,7 +115,7 @@ class Monitor:
             tracks=len(tracks),
             alerts=sum([track.conjunctions.alerts for track in tracks]),
             unjudged=sum([t.conjunctions.unjudged + (t.doubt != "none") for t in tracks]),
-            backlog=self._intake.queue.count + sum([lane.backlog() for lane in self._lanes]),
+            backlog=self._intake.queue.count + self._scheduler.backlog(),
             frames_accepted=journal.frames_accepted,
             frames_refused=journal.frames_refused,
             detections_accepted=journal.detections_accepted,
@@ -176,12 +163,8 @@ class Monitor:
     def _take_news(self) -> "Job[None]":
         intake, tracker, journal = self._intake, self._tracker, self._journal
         if intake.queue.count:
-            sightings, light = intake.next_frame()
-            yield 60 * len(sightings)
-            time = sightings[0].time
-            yield from tracker.close_windows(time)
-            yield from tracker.association.associate(sightings, light)
-            yield from tracker.close_windows(time)
+            yield from tracker.close_windows(intake.queue.time(0))
+            yield from tracker.association.associate(*intake.next_frame())
         if intake.queue.count:
             self._has_news = True
             return
@@ -198,6 +181,8 @@ class Monitor:
             if intake.platform.has_jumped or journal.time - track.assessed > _REASSESS_AFTER:
                 track.assessed = NEVER
                 track.want_assessment(journal.time)
+            elif track.is_stale:
+                track.note_new_orbit(journal.time, False)
         intake.platform.has_jumped = False
         yield 20 * len(tracker.tracks)
 

@@ -6,6 +6,7 @@ from flight.config import QUATERNION_TOLERANCE
 from flight.inputs import MAX_ASSETS
 from flight.maths.symmetric import inner
 from flight.maths.vector import norm
+from flight.tracking.sightings import FARTHEST_OBSERVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +25,9 @@ def check_frame(frame: "Frame", max_detections: int) -> str:
         return "not-finite"
     if abs(length - 1.0) > 2.0 * QUATERNION_TOLERANCE:
         return "non-unit-quaternion"
-    return _check_state(frame)
+    return _check_state(frame) or (
+        "out-of-range" if norm(frame.position_km) > FARTHEST_OBSERVER else ""
+    )
 
 
 def check_asset(state: "AssetState") -> str:

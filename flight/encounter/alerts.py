@@ -13,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from flight.config import Config
     from flight.journal import Journal
 
 SLOTS = 4
@@ -28,7 +29,11 @@ def importance(conjunction: Conjunction) -> "tuple[int, float]":
 
 
 class Conjunctions:
-    """Kept as packets' data, a seventh of their size as objects, with a summary beside them."""
+    """Kept as packets' data, a seventh of their size as objects, with a summary beside them.
+
+    closeness: to a new alert; 2 where the probability is within a factor of two, 1 where a
+        somewhat better orbit could bring one, else 0
+    """
 
     def __init__(self) -> None:
         self.values = bytearray(SLOTS * _SIZE)
@@ -37,8 +42,8 @@ class Conjunctions:
     def all(self) -> "list[Conjunction]":
         return [unpack_fields(Conjunction, self.values, i * _SIZE)[0] for i in range(self.count)]
 
-    def keep(self, conjunctions: "Sequence[Conjunction]") -> None:
-        self.count = len(conjunctions)
+    def keep(self, conjunctions: "Sequence[Conjunction]", closeness: int = 0) -> None:
+        self.count, self.closeness = len(conjunctions), closeness
         self.alerts = self.unjudged = 0
         self.is_catastrophic = False
         self.next_passing = NEVER
@@ -63,12 +68,13 @@ class Conjunctions:
         found: "Sequence[Conjunction]",
         searched: "tuple[float, float]",
         pace: float,
-        threshold: float,
+        config: "Config",
         journal: "Journal",
     ) -> None:
         """Replace one asset's conjunctions by those just found in the span `searched`.
 
-        Two are the same encounter within `pace` seconds of each other, or if both are slow.
+        Two are the same encounter within `pace` seconds of each other, or if neither is clear and
+        the older is slow, since a slow encounter's time wanders.
         """
         standing = self.all()
         pairs: list[tuple[Conjunction, Conjunction | None]] = [
@@ -79,7 +85,7 @@ class Conjunctions:
         for new in sorted(found, key=importance):
             matches = [old for old in standing if _is_same(old, new, pace)]
             old = matches[0] if matches else None
-            _hold_alert(old, new, threshold)
+            _hold_alert(old, new, config.alert_probability)
             # A poor orbit leaves many encounters unjudged; the first one speaks for them all.
             if not [other for other in taken if _is_same(other, new, 0.0)]:
                 taken.append(new)
@@ -98,7 +104,22 @@ class Conjunctions:
             change = _change(old, new)
             if change:
                 _announce(journal, change, new)
-        self.keep(sorted([pair[0] for pair in pairs[:SLOTS]], key=importance))
+        kept = sorted([pair[0] for pair in pairs[:SLOTS]], key=importance)
+        self.keep(kept, max([0] + [_closeness(conjunction, config) for conjunction in kept]))
+
+
+def may_alert(conjunction: Conjunction, config: "Config") -> bool:
+    """Whether its ellipse is within ten times the size at which a dead-centre hit would alert."""
+    area = 2e6 * conjunction.sigma_major_km * conjunction.sigma_minor_km
+    return 100.0 * config.hard_body_m**2 > area * config.alert_probability
+
+
+def _closeness(conjunction: Conjunction, config: "Config") -> int:
+    if conjunction.verdict != "unjudged":
+        return 0
+    if conjunction.probability > 0.5 * config.alert_probability:
+        return 2
+    return int(may_alert(conjunction, config))
 
 
 def _passing_time(conjunction: Conjunction) -> float:
@@ -106,16 +127,11 @@ def _passing_time(conjunction: Conjunction) -> float:
 
 
 def _is_same(old: Conjunction, new: Conjunction, pace: float) -> bool:
-    return (
-        abs(old.tca_ns - new.tca_ns) < 1e9 * pace
-        or old.verdict == new.verdict == "unjudged"
-        or (
-            old.slow
-            and new.slow
-            and old.verdict != "clear"
-            and (new.verdict != "clear" or not pace)
-        )
-    )
+    if abs(old.tca_ns - new.tca_ns) < 1e9 * pace:
+        return True
+    if "clear" in (old.verdict, new.verdict):
+        return False
+    return bool(old.slow) or old.verdict == new.verdict == "unjudged"
 
 
 def _hold_alert(old: "Conjunction | None", new: Conjunction, threshold: float) -> None:

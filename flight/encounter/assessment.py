@@ -36,10 +36,9 @@ def assess(
     track: "Track",
     journal: "Journal",
 ) -> "Job[None]":
-    now, fitted = journal.time, track.orbit.values[0]
+    now = journal.time
     other = yield from advance(forces, track.forecast.get(), now)
-    if track.orbit.values[0] == fitted:  # or a newer fit came meanwhile
-        track.forecast.put(other)
+    track.forecast.put(other)
     for number, ephemeris in enumerate(assets):
         found: list[Conjunction] = []
         start, end, pace = -float("inf"), float("inf"), 0.0
@@ -47,22 +46,21 @@ def assess(
             spacecraft = ephemeris.state(ephemeris.index_at(now))
             spacecraft = yield from advance(forces, spacecraft, now)
             start, pace = now, 0.8 * seconds_per_radian(norm(spacecraft.position))
-            reach = yield from _reach(config, ephemeris, spacecraft, other)
+            reach = yield from _reach(config, ephemeris, spacecraft, other, track.is_worrying())
             if reach:
                 found, end = yield from search(
-                    forces, config, ephemeris, spacecraft, other, now + reach
+                    forces, config, ephemeris, spacecraft, other, now + reach, track.is_young()
                 )
         if found:
             yield from _describe(config, track, number, found, spacecraft, other)
         if found or (track.conjunctions.count and (ephemeris.count or number)):
-            threshold = config.alert_probability
-            track.conjunctions.revise(number, found, (start, end), pace, threshold, journal)
+            track.conjunctions.revise(number, found, (start, end), pace, config, journal)
             yield 3000
     track.doubt, track.assessed = "none", now
 
 
 def _reach(
-    config: "Config", ephemeris: "Ephemeris", spacecraft: "State", other: "State"
+    config: "Config", ephemeris: "Ephemeris", spacecraft: "State", other: "State", is_likely: bool
 ) -> "Job[float]":
     """How many seconds ahead an encounter is possible; 0 if none is."""
     period = Conic(spacecraft.position, spacecraft.velocity).period_s
@@ -70,8 +68,8 @@ def _reach(
     distance = config.report_distance_km + 1e-3 * config.hard_body_m
     later = range(ephemeris.index_at(other.time) + 1, ephemeris.count)
     if can_meet(spacecraft, other, horizon, distance):
-        # An ephemeris may hold a burn, which the present orbit knows nothing of.
-        if len(later):
+        # The node test would be wasted on a likely threat, and blind to a burn in an ephemeris.
+        if is_likely or len(later):
             return horizon
         last = yield from last_chance(spacecraft, other, horizon, distance)
         return last and min(horizon, last + period / TWO_PI / 4.0)
@@ -93,7 +91,9 @@ def _describe(
 ) -> "Job[None]":
     """Fill in the severity and the paper's geometric figures."""
     now = other.time
-    geometric = (yield from geometric_orbit(track.points, track.points.count)) or other
+    geometric = other
+    if not (track.is_young() and found[0].verdict == "unjudged"):  # then speed matters more
+        geometric = (yield from geometric_orbit(track.points, track.points.count)) or other
     mass = _MASS_MARGIN * track.signature.estimate(config)[3]
     for conjunction in found:
         conjunction.track, conjunction.asset = track.number, asset

@@ -1,7 +1,7 @@
 """The precise look-ahead: fly both objects, and judge every minimum of their distance."""
 
 from flight.constants import EARTH_RADIUS, MU_EARTH
-from flight.encounter.alerts import SLOTS, importance
+from flight.encounter.alerts import SLOTS, importance, may_alert
 from flight.encounter.approach import Approach
 from flight.maths.vector import combine, dot, norm, subtract
 from flight.orbits.propagator import (
@@ -34,21 +34,26 @@ def search(
     spacecraft: "State",
     other: "State",
     stop: float,
+    is_hasty: bool,
 ) -> "Job[tuple[list[Conjunction], float]]":
     """The conjunctions that matter most up to `stop`, and how far the search went.
 
-    It ends early at the first alert: what follows a collision can wait until that has passed.
+    It ends at the first alert, and at the first unjudged encounter that is far from one, since
+    later predictions are poorer still. A hasty search ends at any unjudged one.
     """
     radius = 1e-3 * config.hard_body_m
     found: list[Conjunction] = []
-    lingering = None
+    lingering, last_step = None, 0.0
     point = ephemeris.index_at(other.time) + 1
     for _ in range(MAX_STEPS):
         if other.time >= stop or norm(other.position) < EARTH_RADIUS:
             break
         time = min(next_time(spacecraft, stop), next_time(other, stop), ephemeris.time(point))
-        before = spacecraft, other
-        lingering = lingering or (yield from _lingering(before, radius, time - other.time))
+        before, reach = (spacecraft, other), 0.5 * max(time - other.time, last_step)
+        last_step = time - other.time
+        lingering = lingering or (yield from _lingering(before, radius, reach))
+        if lingering and not may_alert(lingering, config):
+            return found + [lingering], time
         if time == ephemeris.time(point):
             spacecraft, point = ephemeris.state(point), point + 1
         else:
@@ -59,11 +64,12 @@ def search(
             conjunction = yield from approach.judge(config.alert_probability)
             if conjunction.verdict != "clear" or conjunction.miss_km < config.report_distance_km:
                 found = sorted(found + [conjunction], key=importance)[:SLOTS]
-            if conjunction.verdict == "alert":
+            is_last = is_hasty or not may_alert(conjunction, config)
+            if conjunction.verdict == "alert" or (conjunction.verdict == "unjudged" and is_last):
                 return found, time
     else:
         raise ArithmeticError("too far to search")
-    lingering = lingering or (yield from _lingering((spacecraft, other), radius, 0.0))
+    lingering = lingering or (yield from _lingering((spacecraft, other), radius, 0.5 * last_step))
     if lingering and not [c for c in found if c.slow and c.verdict != "clear"]:
         found.append(lingering)
     return found, float("inf")

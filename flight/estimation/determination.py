@@ -5,10 +5,10 @@ from math import sqrt
 from flight.estimation.compaction import compact
 from flight.estimation.first_orbit import first_orbit
 from flight.estimation.measurement import line_of_sight
-from flight.estimation.refinement import refine
+from flight.estimation.refinement import refine, update
 from flight.maths.matrix import matrix, rows
 from flight.orbits.propagator import State
-from flight.tracking.track import POINTS
+from flight.tracking.track import POINTS, ROOM
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,20 +19,28 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _FEWEST_POINTS = 3
-_KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 12, 10  # a short table makes first orbits cheap
-_KEPT_AT_MOST = POINTS - 10
-_RESCAN_GROWTH = 1.5  # of the arc, before the ranges are scanned again
+_KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 13, 10  # a short table makes first orbits cheap
+_LONGEST_SCANNED = 16
+_KEPT_AT_MOST = POINTS - 11
+_SURPRISE = 16.0  # chi-square of new points beyond twice their number of equations
+_RESCAN_GROWTH = 2.0  # of the arc, before the ranges are scanned again
 _RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are a manoeuvre
-_IMPROBABLE = 5.5  # normal deviates of chi-square
+_IMPROBABLE = 5.0  # normal deviates of chi-square
 _WORST_NOISE = 100.0  # reduced chi-square beyond which no first orbit is believed
 _TRUSTED_FROM = 12  # points in a fit before its verdict on each is final
 
 
 def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]":
-    """Fit the points that the track holds now. More may be appended meanwhile."""
+    """Bring the orbit up to the points that the track holds now. More may come meanwhile."""
     count = track.points.count
     if count < _FEWEST_POINTS:
         return
+    if track.has_orbit and not track.needs_refit and count <= POINTS - ROOM:
+        if (yield from _update(model, track, count)):
+            track.note_new_orbit(journal.time, False)
+            return
+        track.needs_refit = True  # a surprise: perhaps an outlier, perhaps a manoeuvre
+    is_news, track.needs_refit = track.needs_refit or not track.has_orbit, False
     if track.has_orbit:
         fit = yield from _refit(model, track, count)
         if fit is None or _has_manoeuvred(fit, track, count):
@@ -48,13 +56,35 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
     if fit:
         count = _adopt(fit, track, count)
         if track.has_orbit:
-            track.want_assessment(journal.time)
+            track.note_new_orbit(journal.time, is_news)
     elif count > _KEPT_WITHOUT:
         track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
         count -= count // 2
     goal = _KEPT_WITH_ORBIT if track.has_orbit else _KEPT_WITHOUT
     kept = yield from compact(model.forces, track.points, count, fit, goal, _KEPT_AT_MOST)
-    track.fitted = kept
+    track.fitted = track.used = kept
+
+
+def _update(model: "Model", track: "Track", count: int) -> "Job[bool]":
+    """Whether the new points agree with the orbit, and are now in it."""
+    if track.used == count:
+        return True
+    try:
+        fit = yield from update(model, track.points, track.used, count, track.orbit.get())
+    except (ArithmeticError, ValueError):
+        return False
+    if not fit.observable or fit.chi_square > (_SURPRISE + 2 * fit.freedom) * max(1.0, track.noise):
+        return False
+    _store(fit.state, track, count)
+    track.used = count
+    return True
+
+
+def _store(state: State, track: "Track", count: int) -> None:
+    track.orbit.put(state)
+    track.forecast.put(state)
+    if track.has_orbit:
+        track.measure_light(line_of_sight(state, track.points.get(count - 1).observer)[1])
 
 
 def _refit(model: "Model", track: "Track", count: int) -> "Job[Fit | None]":
@@ -75,6 +105,9 @@ def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | 
         fit = yield from _refit(model, track, count)
         if fit and not fit.observable and arc < _RESCAN_GROWTH * track.scanned_arc:
             return fit, "range-not-observable"
+        if fit and count > max(_LONGEST_SCANNED, track.fitted):
+            track.want_fit(points.time(count - 1))  # once compacted
+            return fit, track.doubt
         guess = fit.state if fit else None
     track.scanned_arc = arc
     fit, ambiguous = yield from first_orbit(model, points, count, guess)
@@ -111,11 +144,7 @@ def _adopt(fit: "Fit", track: "Track", count: int) -> int:
         track.noise = min(track.noise or scatter, scatter)
     # Residuals larger than stated widen the covariance; smaller ones do not narrow it.
     covariance = matrix([[scatter * value for value in row] for row in rows(covariance)])
-    state = State(time, position, velocity, covariance)
-    track.orbit.put(state)
-    track.forecast.put(state)
-    if track.has_orbit:
-        track.measure_light(line_of_sight(state, track.points.get(count - 1).observer)[1])
+    _store(State(time, position, velocity, covariance), track, count)
     settled = [index for index in fit.rejected if index < count - _RUN_OF_OUTLIERS + 1]
     for index in sorted(settled, reverse=True):
         track.points.remove(index)

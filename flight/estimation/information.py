@@ -23,11 +23,10 @@ class Information:
     residuals were each persistent error alone.
     """
 
-    def __init__(self, partials: "Rows", shifts: "Rows") -> None:
-        self.normal = matrix([(0.0,) * 6] * 6)
-        self.right = matrix([(0.0,) * len(shifts[0])] * 6)
+    def __init__(self, columns: int, normal: "Rows" = ((0.0,) * 6,) * 6) -> None:
+        self.normal = matrix(normal)
+        self.right = matrix([(0.0,) * columns] * 6)
         self.cost = 0.0
-        self.measure(partials, shifts)
 
     def measure(self, partials: "Rows", shifts: "Rows") -> None:
         """Add the rows of `Model.equations`."""

@@ -30,6 +30,7 @@ class Model:
         self.platform_sigma = 1e-3 * config.platform_sigma_m
         self.pointing_bias = ARCSEC * config.pointing_bias_arcsec
         self.range_bias = 1e-3 * config.range_bias_m
+        self.columns = 5 + 3 * bool(self.pointing_bias) + bool(self.range_bias)  # of the shifts
 
     def equations(self, state: "State", sighting: "Sighting") -> "tuple[list, list]":
         """Two rows for the direction and one for any range, each divided by its sigma.

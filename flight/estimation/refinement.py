@@ -8,7 +8,7 @@ from collections import namedtuple
 from math import sqrt
 
 from flight.estimation.information import MEASURE_COST, MOVE_COST, Information
-from flight.maths.matrix import diagonal, matrix, plus, rows, transposed
+from flight.maths.matrix import diagonal, matrix, plus, plus_product, rows, transposed
 from flight.maths.symmetric import cholesky, inner, inverse, quadratic_form, solve
 from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, unit
 from flight.orbits.forces import about_axis, seconds_per_radian
@@ -68,75 +68,125 @@ def converge(
     model: "Model", points: "Sightings", count: int, guess: State, rejected: "tuple[int, ...]"
 ) -> "Job[Fit]":
     """Least squares on all but the rejected points."""
-    last, before = points.get(count - 1), points.get(count - 2)
-    observer_velocity = scale(
-        1.0 / (last.time - before.time), subtract(last.observer, before.observer)
-    )
-    state = yield from advance(model.forces, without_covariance(guess), last.time)
+    state = yield from advance(model.forces, without_covariance(guess), points.time(count - 1))
     for _ in range(_MAX_ITERATIONS):
         start = yield from advance(model.forces, state, points.time(0))
-        reference, information, misfits, equations = yield from _sweep(
-            model, points, count, start, rejected
-        )
-        offset = subtract(reference.position, last.observer)
-        right = rows(transposed(information.right))
-        damped = _damped(information, norm(offset), 1.0)
-        correction = solve(cholesky(damped), right[0])
-        previous = state
-        state = _corrected(reference, correction, offset, observer_velocity)
-        change = tuple(subtract(state.position, previous.position)) + tuple(
-            subtract(state.velocity, previous.velocity)
-        )
-        yield 900
-        if quadratic_form(damped, change) < _SETTLED:
-            break
-    else:
-        raise ArithmeticError("the fit does not settle")
-    chi_square = max(0.0, information.cost - inner(correction, right[0]))
-    covariance, observable = yield from _covariance(information, offset, equations > 2 * count)
-    freedom = max(equations - 6 - (3 if last.distance else 2) * len(rejected), 0)
-    state = State(state.time, state.position, state.velocity, matrix(covariance))
-    return Fit(state, chi_square, freedom, observable, misfits, rejected)
+        sweep = _Sweep(model, points, range(count), Information(model.columns))
+        yield from sweep.run(start, rejected)
+        previous, state = state, sweep.estimate()
+        yield 1500
+        if sweep.distance(previous, state) < _SETTLED:
+            return (yield from sweep.fit(state, sweep.equations - 6, rejected))
+    raise ArithmeticError("the fit does not settle")
 
 
-def _sweep(
-    model: "Model", points: "Sightings", count: int, state: State, rejected: "tuple[int, ...]"
-) -> "Job[tuple[State, Information, list[float], int]]":
-    """The reference at the last point, the information there, misfits, and how many equations."""
-    forces, end = model.forces, points.time(count - 1)
-    information = None
-    misfits, equations = [], 0
-    for index in range(count):
-        point = points.get(index)
-        for _ in range(MAX_STEPS):
-            if state.time == point.time:
-                break
-            earlier, state = state, step(forces, state, next_time(state, point.time))
-            duration = state.time - earlier.time
-            yield STEP_COST
-            if information:
-                back = transition(state.position, state.velocity, -duration)
-                across, along = forces.noise_densities(earlier.position)
-                along += _SHORT_TERM_SHARE * across
-                kick = about_axis(earlier.velocity, 1 / (across * duration), 1 / (along * duration))
-                information.move(kick, back)
-                yield MOVE_COST
-        partials, shifts = model.equations(state, point)
-        equations += len(partials)
-        if index in rejected:
-            misfits.append(0.0)
-            continue
-        if information:
-            information.measure(partials, shifts)
+def update(model: "Model", points: "Sightings", start: int, count: int, orbit: State) -> "Job[Fit]":
+    """Add the points from `start` on to a fitted orbit, in one linear step: a tenth of a refit.
+
+    The chi-square is that of the new points alone.
+    """
+    prior = Information(model.columns, inverse(cholesky(rows(orbit.covariance))))
+    yield 1500
+    sweep = _Sweep(model, points, range(start, count), prior)
+    yield from sweep.run(without_covariance(orbit), ())
+    state = sweep.estimate()
+    yield 1500
+    return (yield from sweep.fit(state, sweep.equations, (), True))
+
+
+class _Sweep:
+    """One pass of the filter along a reference orbit, and what follows from it at the last point."""
+
+    def __init__(
+        self, model: "Model", points: "Sightings", indices: range, information: Information
+    ) -> None:
+        self._model, self._points, self._indices = model, points, indices
+        self._information = information
+        self._last = points.get(indices[-1])
+        self._misfits: list[float] = []
+        self._is_ranged = False
+        self.equations = 0
+
+    def run(self, state: State, rejected: "tuple[int, ...]") -> "Job[None]":
+        for index in self._indices:
+            point = self._points.get(index)
+            state = yield from self._move(state, point.time)
+            misfit = 0.0
+            if index not in rejected:
+                partials, shifts = self._model.equations(state, point)
+                self._information.measure(partials, shifts)
+                self.equations += len(partials)
+                self._is_ranged |= point.distance > 0.0
+                drift = _drift_variance(self._model, state, self._last.time - point.time)
+                for partial, shift in zip(partials, shifts):
+                    misfit += shift[0] * shift[0] / (1.0 + drift * dot(partial, partial))
+                yield MEASURE_COST
+            self._misfits.append(misfit)
+        self._reference = state
+        self._offset = subtract(state.position, self._last.observer)
+
+    def estimate(self) -> State:
+        last, before = self._last, self._points.get(self._indices[-1] - 1)
+        chord = scale(1.0 / (last.time - before.time), subtract(last.observer, before.observer))
+        right = rows(transposed(self._information.right))[0]
+        correction = solve(cholesky(self._damped(1.0)), right)
+        self._chi_square = max(0.0, self._information.cost - inner(correction, right))
+        return _corrected(self._reference, correction, self._offset, chord)
+
+    def distance(self, a: State, b: State) -> float:
+        """Squared, in sigmas."""
+        change = tuple(subtract(a.position, b.position)) + tuple(subtract(a.velocity, b.velocity))
+        return quadratic_form(self._damped(1.0), change)
+
+    def fit(
+        self, state: State, freedom: int, rejected: "tuple[int, ...]", is_ranged: bool = False
+    ) -> "Job[Fit]":
+        """Complete the estimate with its covariance, persistent errors included."""
+        try:
+            factor = cholesky(self._damped(1e-4))
+            covariance = inverse(factor)
+            observable = _is_observable(covariance, self._offset, is_ranged or self._is_ranged)
+        except (ArithmeticError, ValueError):
+            observable = False
+        yield 2000
+        if observable:
+            right = rows(transposed(self._information.right))
+            shifts = matrix([solve(factor, column) for column in right[1:]])
+            spread = plus_product(matrix(covariance), transposed(shifts), shifts)
         else:
-            information = Information(partials, shifts)
-        drift = _drift_variance(model, state, end - point.time)
-        misfits.append(
-            sum([s[0] * s[0] / (1.0 + drift * dot(p, p)) for p, s in zip(partials, shifts)])
-        )
-        yield MEASURE_COST
-    assert information
-    return state, information, misfits, equations
+            spread = matrix(inverse(cholesky(self._damped(1.0))))
+        yield 1500
+        state = State(state.time, state.position, state.velocity, spread)
+        return Fit(state, self._chi_square, max(freedom, 0), observable, self._misfits, rejected)
+
+    def _move(self, state: State, time: float) -> "Job[State]":
+        forces = self._model.forces
+        for _ in range(MAX_STEPS):
+            if state.time == time:
+                return state
+            earlier, state = state, step(forces, state, next_time(state, time))
+            duration = state.time - earlier.time
+            across, along = forces.noise_densities(earlier.position)
+            along += _SHORT_TERM_SHARE * across
+            kick = about_axis(earlier.velocity, 1.0 / (across * duration), 1.0 / (along * duration))
+            yield STEP_COST
+            self._information.move(kick, transition(state.position, state.velocity, -duration))
+            yield MOVE_COST
+        raise ArithmeticError("too far to propagate")
+
+    def _damped(self, strength: float) -> "Rows":
+        """The normal matrix, with a prior about the reference that tames what is unobservable."""
+        position = strength / (_RANGE_DAMPING * norm(self._offset) + 1.0) ** 2
+        velocity = strength / _SPEED_DAMPING**2
+        return rows(plus(self._information.normal, diagonal((position,) * 3 + (velocity,) * 3)))
+
+
+def _is_observable(covariance: "Rows", offset: "Sequence[float]", is_ranged: bool) -> bool:
+    distance = norm(offset)
+    if sqrt(covariance[3][3] + covariance[4][4] + covariance[5][5]) > _OBSERVABLE_SPEED:
+        return False
+    range_sigma = sqrt(quadratic_form(covariance, unit(offset)))
+    return is_ranged or (range_sigma < _OBSERVABLE_RANGE * distance and distance > _NO_PARALLAX)
 
 
 def _drift_variance(model: "Model", state: State, age: float) -> float:
@@ -144,13 +194,6 @@ def _drift_variance(model: "Model", state: State, age: float) -> float:
     turned = age / seconds_per_radian(norm(state.position))
     across, along = model.forces.noise_densities(state.position)
     return age**3 * (across / (1.0 + 0.1 * turned * turned) + along * min(turned * turned, 9.0)) / 3
-
-
-def _damped(information: Information, distance: float, strength: float) -> "Rows":
-    """The normal matrix, with a prior about the reference that tames unobservable directions."""
-    position = strength / (_RANGE_DAMPING * distance + 1.0) ** 2
-    velocity = strength / _SPEED_DAMPING**2
-    return rows(plus(information.normal, diagonal((position,) * 3 + (velocity,) * 3)))
 
 
 def _corrected(
@@ -171,29 +214,3 @@ def _corrected(
     new_motion = add_scaled(correction[3:], 1.0 - stretch, motion)
     position = add(subtract(state.position, offset), scale(zoom, new_offset))
     return State(state.time, position, add_scaled(observer_velocity, zoom, new_motion), None)
-
-
-def _covariance(
-    information: Information, offset: "Sequence[float]", ranged: bool
-) -> "Job[tuple[Rows, bool]]":
-    """The covariance, persistent errors included, and whether the points alone support it."""
-    distance = norm(offset)
-    try:
-        factor = cholesky(_damped(information, distance, 1e-4))
-        covariance = inverse(factor)
-        range_sigma = sqrt(quadratic_form(covariance, unit(offset)))
-        speed_sigma = sqrt(covariance[3][3] + covariance[4][4] + covariance[5][5])
-        observable = speed_sigma < _OBSERVABLE_SPEED and (
-            ranged or (range_sigma < _OBSERVABLE_RANGE * distance and distance > _NO_PARALLAX)
-        )
-    except (ArithmeticError, ValueError):
-        observable = False
-    yield 1500
-    if not observable:
-        return inverse(cholesky(_damped(information, distance, 1.0))), False
-    shifts = list(zip(*[solve(factor, b) for b in rows(transposed(information.right))[1:]]))
-    yield 1500
-    return [
-        [value + inner(mine, other) for value, other in zip(row, shifts)]
-        for row, mine in zip(covariance, shifts)
-    ], True

@@ -2,7 +2,7 @@
 
 The integrator alternates exact two-body drifts with kicks of the perturbation at the two Gauss
 points of a step (Laskar and Robutel's SABA2). Its error scales with the perturbation, not with the
-central force, so 25 steps a revolution keep a low orbit to metres.
+central force, so 14 steps a revolution keep it far below that of the forces left out.
 """
 
 from collections import namedtuple
@@ -25,7 +25,7 @@ State = namedtuple("State", ("time", "position", "velocity", "covariance"))
 
 STEP_COST, COVARIANCE_COST = 800, 1800
 MAX_STEPS = 16384  # a month in low orbit
-_STEP_ANGLE = 0.25
+_STEP_ANGLE = 0.44
 _GAUSS_POINT = 0.21132486540518713  # (1 - 1/sqrt(3)) / 2
 
 

@@ -4,6 +4,7 @@ Pairing nearest neighbours would not do: close neighbours can move farther betwe
 they are apart.
 """
 
+from array import array
 from math import log, sqrt
 
 from flight.maths.vector import combine, norm, subtract, unit
@@ -25,13 +26,18 @@ _SIGMAS = 6.0
 
 def best_triple(loose: "Sightings", last: "Sighting") -> "Job[Triple | None]":
     """The two earlier sightings that best lead up to `last`."""
-    turn_rates = [
-        (norm(subtract(last.direction, loose.direction(i))) / (last.time - loose.time(i)), i)
-        for i in range(loose.count)
-    ]
-    yield 25 * loose.count
+    turn_rates = array("f", bytes(4 * loose.count))
+    slowest: list[tuple[float, int]] = []
+    for index in range(loose.count):
+        turn = norm(subtract(last.direction, loose.direction(index))) / (
+            last.time - loose.time(index)
+        )
+        turn_rates[index] = turn
+        if len(slowest) < _MIDDLES_TRIED or turn < slowest[-1][0]:
+            slowest = sorted(slowest + [(turn, index)])[:_MIDDLES_TRIED]
+    yield 50 * loose.count
     best = None
-    for turn, middle in sorted(turn_rates)[:_MIDDLES_TRIED]:
+    for turn, middle in slowest:
         if turn > _FASTEST_TURN:
             break
         second = loose.get(middle)
@@ -40,7 +46,7 @@ def best_triple(loose: "Sightings", last: "Sighting") -> "Job[Triple | None]":
             elapsed = last.time - loose.time(earliest)
             slack = 0.6 * turn + 20.0 * sqrt(last.angle_variance) / (last.time - second.time)
             if loose.time(earliest) == second.time or (
-                abs(turn_rates[earliest][0] - turn) > slack + 4e-6 * elapsed
+                abs(turn_rates[earliest] - turn) > slack + 4e-6 * elapsed
             ):
                 continue
             fit = _path_cost(loose.get(earliest), second, last, turn)

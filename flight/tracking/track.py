@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 POINTS = 36
+ROOM = 5  # with fewer points free than this, the table must be refitted and compacted
+# Operations a second that one track's assessments may take on average; more on the verge of an alert.
+_ASSESSMENT_SHARE, _CLOSE_CALL_SHARE = 3000.0, 40000.0
+_YOUNG = 64  # detections
 
 
 class StoredState:
@@ -45,9 +49,11 @@ class Track:
 
     orbit: the fit at its last point; without `has_orbit` it only follows the angles
     forecast: the same, carried towards the present
-    fitted: how many of the points the latest fit saw
+    fitted, used: how many of the points the latest full fit saw, and how many are in the orbit
     noise: the least reduced chi-square so far, which later fits are held to; 0 until known
     fit_due, assessment_due: the deadlines of the jobs that it waits for
+    assessed, assessment_cost, is_stale: when it was last assessed, with how many operations, and
+        whether its orbit has changed since
     epoch: changes whenever the slot starts afresh, which cancels any job under way
     """
 
@@ -75,7 +81,8 @@ class Track:
         self.points.remove(0, max(0, self.points.count - newest_kept))
         self.orbit.is_set = self.forecast.is_set = self.has_orbit = False
         self.doubt = "too-few-observations"
-        self.fitted = 0
+        self.fitted = self.used = self.assessment_cost = 0
+        self.needs_refit = self.is_stale = False
         self.noise = self.reduced_chi_square = self.scanned_arc = 0.0
         self.fit_due = self.assessment_due = self.assessed = NEVER
         self.epoch += 1
@@ -86,13 +93,32 @@ class Track:
     def is_worrying(self) -> bool:
         return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
 
-    def want_fit(self, deadline: float) -> None:
-        self.fit_due = min(self.fit_due, deadline)
+    def is_young(self) -> bool:
+        return self.observations < _YOUNG
+
+    def is_close_call(self) -> bool:
+        """Whether the next few detections may raise an alert."""
+        return self.conjunctions.closeness > (not self.is_young())
+
+    def want_fit(self, time: float) -> None:
+        self.fit_due = min(self.fit_due, self._deadline(time))
 
     def want_assessment(self, time: float) -> None:
         if self.has_orbit:
-            deadline = time if self.is_worrying() else time + 2.0
-            self.assessment_due = min(self.assessment_due, deadline)
+            self.is_stale = False
+            self.assessment_due = min(self.assessment_due, self._deadline(time) - 2.0)
+
+    def note_new_orbit(self, time: float, is_news: bool) -> None:
+        """A small change is assessed only once the last assessment has been paid for."""
+        self.is_stale = True
+        share = _CLOSE_CALL_SHARE if self.is_close_call() else _ASSESSMENT_SHARE
+        if is_news or not 0.0 <= time - self.assessed < self.assessment_cost / share:
+            self.want_assessment(time)
+
+    def _deadline(self, time: float) -> float:
+        if self.is_close_call():
+            return time - 10.0 * self.conjunctions.closeness
+        return time if self.is_worrying() else time + 10.0
 
     def add_light(self, sums: "Sequence[float]") -> None:
         for index, value in enumerate(sums):

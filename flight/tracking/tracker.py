@@ -3,7 +3,7 @@
 from flight.tracking.association import Association
 from flight.tracking.normal_points import normal_points
 from flight.tracking.reacquisition import recognise
-from flight.tracking.track import Track
+from flight.tracking.track import ROOM, Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,9 +15,8 @@ if TYPE_CHECKING:
     from flight.tracking.tracklet import Tracklet
 
 _ORBITLESS_TIMEOUT = 3600.0  # s
-_YOUNG = 64  # detections, up to which a track may yet turn out to be an older one
-# A track that is known to be harmless is refitted after this many new points or seconds.
-_LAZY_POINTS, _LAZY_SECONDS = 6, 240.0
+_LONGEST_WAIT = 2.0  # s that a detection stays in the window when it may raise an alert
+_GROWTH_TO_REFIT = 1.25  # of the arc of a track without an orbit
 
 
 class Tracker:
@@ -40,7 +39,7 @@ class Tracker:
                 yield from self._close(tracklet, True)
             elif not tracklet.was_offered:
                 yield from self._close(tracklet, False)
-            elif tracklet.track and tracklet.is_window_due(time):
+            elif tracklet.track and (tracklet.is_window_due(time) or _cannot_wait(tracklet, time)):
                 yield from self._close(tracklet, True)
             yield 40
 
@@ -51,7 +50,7 @@ class Tracker:
                 yield from self._close(tracklet, True)
         for track in self.tracks:
             if track.points.count > track.fitted:
-                track.scanned_arc = 0.0
+                track.scanned_arc, track.needs_refit = 0.0, True
                 track.want_fit(self._journal.time)
             track.want_assessment(self._journal.time)
 
@@ -79,6 +78,7 @@ class Tracker:
         if track:
             track.is_followed = False
             if track.points.count > track.fitted:
+                track.needs_refit = True
                 track.want_fit(self._journal.time)
         tracklet.track, tracklet.count = None, 0
 
@@ -89,7 +89,7 @@ class Tracker:
         points, used = yield from normal_points(tracklet.window, tracklet.is_smooth())
         is_urgent, tracklet.was_offered = tracklet.track is None, True
         track = tracklet.track or (yield from self._find_track(points, is_final))
-        if track and not is_urgent and track.observations < _YOUNG:
+        if track and not is_urgent and track.is_young():
             track = yield from self._merge_into_older(track, points)
         if track:
             tracklet.track, track.is_followed = track, True
@@ -108,15 +108,17 @@ class Tracker:
         distances = [point.distance for point in points if point.distance]
         if distances:
             track.measure_light(sum(distances) / len(distances))
-        if table.capacity - table.count < _LAZY_POINTS:
-            track.want_fit(time - _LAZY_SECONDS)  # ahead of all else, or points will be lost
-        elif is_urgent or track.is_worrying():
+        if table.capacity - table.count < ROOM:
+            track.want_fit(time - 30.0)  # ahead of all else, or points will be lost
+        elif is_urgent or track.has_orbit or not track.orbit.is_set:
             track.want_fit(time)
         elif (
-            table.count - track.fitted >= _LAZY_POINTS
-            or track.last_seen() - track.orbit.values[0] > _LAZY_SECONDS
+            track.last_seen() - table.time(0)
+            > _GROWTH_TO_REFIT * (track.orbit.values[0] - table.time(0))
+            or table.count > 2 * track.fitted
         ):
             track.want_fit(time + 10.0)
+        track.needs_refit |= is_urgent
 
     def _merge_into_older(self, young: Track, points: "list[Sighting]") -> "Job[Track]":
         """A second chance at recognition: early outliers can spoil the first."""
@@ -185,3 +187,11 @@ class Tracker:
         track.open(self.last_number)
         self._journal.track_event(track.number, "started")
         return track
+
+
+def _cannot_wait(tracklet: "Tracklet", time: float) -> bool:
+    track, window = tracklet.track, tracklet.window
+    if not (track and window.count and track.is_close_call()):
+        return False
+    # While the track is behind with its fits, more and smaller windows would only add to that.
+    return time - window.time(0) >= _LONGEST_WAIT and track.used == track.points.count

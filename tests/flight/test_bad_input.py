@@ -34,7 +34,7 @@ def reasons(host):
         ({"time_ns": FRAMES[3].time_ns}, "time-backwards"),
         ({"time_ns": FRAMES[30].time_ns + HOUR}, "discontinuity"),
         ({"time_ns": FRAMES[30].time_ns + 9000 * HOUR}, "discontinuity"),
-        ({"detections": [POINT] * 33}, "too-many-detections"),
+        ({"detections": [POINT] * 25}, "too-many-detections"),
         ({"detections": [altered(POINT, range_km=nan)]}, "not-finite"),
         ({"detections": [altered(POINT, sigma_angle_rad=0.0)]}, "out-of-range"),
         ({"detections": [altered(POINT, range_km=5.0)]}, "out-of-range"),
