@@ -1,6 +1,6 @@
 """Taking a state from the closed-form motion to the real forces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,15 +28,19 @@ class Candidate:
     """An orbit that the observations allow.
 
     root: S, where S S' is the covariance
-    chi_square: over the rows, none of which counts for more than an outlier's share
+    errors: each fitted row's residual, in sigmas
     noise: the residuals over their stated sigmas, and at least one; `root` includes it
     """
 
     epoch_ns: int
     state: NDArray
     root: NDArray
-    chi_square: float = 0.0
+    errors: NDArray = field(default_factory=lambda: np.zeros(0))
     noise: float = 1.0
+
+    def chi_square(self, noise: float) -> float:
+        """No row counts for more than one that is just an outlier at this noise."""
+        return float(np.sum(np.minimum(self.errors, _OUTLIER_SIGMAS * noise) ** 2))
 
     @property
     def orbit(self) -> Orbit:
@@ -93,16 +97,16 @@ def polish(arc: Arc, state: NDArray, oblate: bool) -> Candidate:
         noise = _noise(errors, arc.freedom)
         cost = float(np.minimum(errors**2, (_OUTLIER_SIGMAS * noise) ** 2).sum())
         if best is None or cost < best[0] + 1.0:
-            best = cost, noise, state, corrected
+            best = cost, errors, noise, state, corrected
         (state,), (predicted,) = minimise(corrected, state[None], oblate, 12, caution=0.3)
         current = dot(errors * shares, errors * shares)
         if not current - predicted > 0.05 + 0.003 * current:
             if attempt > 1 or errors.max() < _OUTLIER_SIGMAS:
                 break
     assert best
-    cost, noise, state, corrected = best
+    _, errors, noise, state, corrected = best
     root = noise * covariance_root(corrected, state, oblate)
-    return Candidate(arc.epoch_ns, state, root, cost, noise)
+    return Candidate(arc.epoch_ns, state, root, errors, noise)
 
 
 def _noise(errors: NDArray, freedom: int) -> float:

@@ -56,7 +56,10 @@ def first_epoch(observations: Sequence[Observation]) -> Observation:
 
 
 @np.errstate(all="ignore")  # an impossible trial state is NaN, and drops out by its cost
-def find_candidates(observations: Sequence[Observation]) -> list[Candidate]:
+def find_candidates(
+    observations: Sequence[Observation], hint: Candidate | None = None
+) -> list[Candidate]:
+    """`hint` is one more trial state."""
     times = {each.time_ns for each in observations}
     if len(times) < 2 or (len(times) < 3 and not all(each.range_km for each in observations)):
         raise NoSolutionError("an orbit needs directions at three different times, or two ranges")
@@ -70,6 +73,9 @@ def find_candidates(observations: Sequence[Observation]) -> list[Candidate]:
     ]
     states, pieces = _grow(pieces)
     arc = _joined(pieces, _POLISH_ROWS)
+    if hint:
+        seed = moved(hint.state[None], (epoch_ns - hint.epoch_ns) / SECOND_NS, _is_long(arc))
+        states = _survivors(_joined(pieces, _SEARCH_ROWS), seed, states)[0]
     oblate, start_ns = _is_long(arc), first_epoch(observations).time_ns
     candidates: list[Candidate] = []
     for state in states[:_POLISHED]:
@@ -79,7 +85,8 @@ def find_candidates(observations: Sequence[Observation]) -> list[Candidate]:
         except PropagationError:
             continue
     distinct: list[Candidate] = []
-    for each in sorted(candidates, key=lambda each: each.chi_square):
+    noise = min((each.noise for each in candidates), default=1.0)
+    for each in sorted(candidates, key=lambda each: each.chi_square(noise)):
         if not any(other.covers(each.state, 1.0) for other in distinct):
             distinct.append(each)
     # Only a measured range is believed when it shows an object on its way down.
@@ -89,7 +96,7 @@ def find_candidates(observations: Sequence[Observation]) -> list[Candidate]:
             "no bound orbit above the ground fits: the range is not observable from this arc, "
             "or the observer or the frame is wrong"
         )
-    return [each for each in distinct if each.chi_square < 30.0 * distinct[0].chi_square + 100.0]
+    return [each for each in distinct if each.noise < 10.0 * distinct[0].noise]
 
 
 def _pieces(observations: Sequence[Observation]) -> list[Arc]:
@@ -116,7 +123,7 @@ def _pieces(observations: Sequence[Observation]) -> list[Arc]:
 
 
 def _without_blunders(piece: Arc) -> Arc:
-    """Drop rows whose removal makes a cubic through the directions ten times better."""
+    """Drop rows that miss a cubic through the others by ten times as much as those do."""
     for _ in range(len(piece) // 4):
         if len(np.unique(piece.time_ns)) < 6:
             break
@@ -124,9 +131,7 @@ def _without_blunders(piece: Arc) -> Arc:
         errors = length(piece.direction - basis @ (basis.T @ piece.direction)) / piece.sigma
         gains = errors**2 / np.maximum(1.0 - dot(basis, basis), 1e-6)
         others = max(dot(errors, errors) - gains.max(), 0.0) / (len(piece) - 5)
-        if gains.max() < 400.0 + min(100.0, len(piece)) * others or len(piece) < 8 < (
-            800.0 * others / gains.max()
-        ):
+        if gains.max() < 400.0 + 100.0 * others:
             break
         piece = piece[np.arange(len(piece)) != gains.argmax()]
     return piece
@@ -173,8 +178,11 @@ def _grow(pieces: list[Arc]) -> tuple[NDArray, list[Arc]]:
         states, used = found, used + added
         noise = max(1.0, float(np.sqrt(cost / max(arc.freedom, 1))))
     arc = _joined(used, _SEARCH_ROWS)
-    if len(used) == 1 and not _fits(arc, _least_cost(arc, states)):
-        states = _survivors(arc, np.vstack([states, transfer_seeds(arc[[0, -1]])]))[0]
+    if len(arc) == 3 and _is_long(arc):  # nothing can rule a root out, so look hard for them all
+        for ends in [0, 1], [0, 2], [1, 2]:
+            states = _survivors(arc, transfer_seeds(arc[ends], 40), states)[0]
+    elif len(used) == 1 and not _fits(arc, _least_cost(arc, states)):
+        states = _survivors(arc, transfer_seeds(arc[[0, -1]]), states)[0]
     return states, used
 
 
@@ -185,8 +193,6 @@ def _extend(
     arc = _joined(used + added, _SEARCH_ROWS)
     anchor, partner = used[0], max(added, key=_strength)
     carried, settled = _along_track_seeds(states, known, noise, float(np.abs(arc.seconds).max()))
-    if _is_long(arc) and not _is_long(known):
-        settled &= bool(np.isfinite(_least_cost(arc, carried)))
     found, cost = _survivors(arc, carried, states)
     if not (settled and _fits(arc, cost)) and _has_rates(anchor):
         seeds = _piece_seeds(anchor)
