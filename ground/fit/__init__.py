@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ground.fit.fitting import fit_orbit
+    from ground.fit.pointing import pointing_table, predicted_ephemeris
+    from ground.fit.report import write_report
     from ground.fit.result import Fit
 
-__all__ = ["Fit", "fit_orbit"]
+__all__ = ["Fit", "fit_orbit", "pointing_table", "predicted_ephemeris", "write_report"]
 
-_HOMES = {"Fit": "result", "fit_orbit": "fitting"}
+_HOMES = dict(zip(__all__, ("result", "fitting", "pointing", "pointing", "report"), strict=True))
 
 
 def __getattr__(name: str) -> Any:

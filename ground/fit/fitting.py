@@ -45,6 +45,8 @@ def fit_orbit(
         gravity_degree or 0, radiation_m2_kg=radiation_m2_kg or 0.0, drag_m2_kg=drag_m2_kg or 0.0
     )
     rows = _measurements(observations, asked)
+    if guess and np.abs(rows.times_ns - guess.epoch_ns).min() > MAX_ARC_DAYS * DAY_NS:
+        raise InputError(f"the guess is more than {MAX_ARC_DAYS} days from every observation")
     search = Search(observations, rows, asked, gravity_degree, radiation_m2_kg, drag_m2_kg)
     if guess:
         search.from_guess(guess)

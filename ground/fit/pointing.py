@@ -1,5 +1,6 @@
 """Where a fitted object will be: an ephemeris, and a table for pointing a telescope at it."""
 
+import warnings
 from collections.abc import Sequence
 from math import degrees, radians
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from flight.constants import ARCSEC
 from ground.ephemeris import Segment, TabulatedEphemeris
-from ground.errors import FilePath, InputError
+from ground.errors import FilePath, InputError, LookoutWarning
 from ground.files import write_atomically
 from ground.fit.measurements import sight_lines, sky_axes
 from ground.fit.result import Fit
@@ -57,6 +58,8 @@ def pointing_table(fit: Fit, site: Site, times_ns: ArrayLike) -> dict[str, NDArr
     variances = np.linalg.eigvalsh(across @ covariances[:, :3, :3] @ across.mT)[:, -1]
     right_ascension, declination = erfa.c2s(directions)
     azimuth, elevation = _horizontal(site, times, directions)
+    if elevation.max() < 0.0:
+        warnings.warn("the object is never above the site's horizon", LookoutWarning, stacklevel=2)
     columns = {
         "time_ns": times,
         "ra_deg": np.degrees(right_ascension) % 360.0,
