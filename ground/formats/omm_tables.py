@@ -62,7 +62,7 @@ def _row_values(table: Table, row: Row) -> dict[str, str]:
         raise table.wrong_width(cells)
     values = {keyword: cells[match.position] for keyword, match in table.columns.items()}
     for keyword, cell in values.items():
-        if keyword in NUMBER_UNITS and "," in cell:
+        if keyword in NUMBER_UNITS and ("," in cell or " " in cell):
             values[keyword] = repr(table.number(cell))
     return values
 

@@ -103,7 +103,7 @@ class _File:
         held = self.kind
         if held == _CCSDS:
             kinds = sorted({message.kind for message in self._messages})
-            held = f"a CCSDS {' and '.join(kinds)}" if kinds else "XML of an unknown kind"
+            held = f"a CCSDS {' and '.join(kinds)}" if kinds else "no whole CCSDS message"
         elif held == _TABLE and not is_observation_table(self.text):
             held = "text of an unknown kind"
         return InputError(f"holds {held}, not {wanted}", self.path)

@@ -83,11 +83,11 @@ def seen_from(site: Site | None, frame: str, given: Sequence[Observation]) -> li
             raise InputError("azimuth and elevation need a site on the ground: --site or --sites")
         directions, frame = directions @ _horizon_axes(site), "ITRF"
     directions = convert_position(times, directions, frame)
-    changes = [{"direction": tuple(direction)} for direction in directions.tolist()]
-    if site:
-        for change, position in zip(changes, site.state(times)[0].tolist(), strict=True):
-            change["observer_position_km"] = tuple(position)
-    return [replace(each, **change) for each, change in zip(given, changes, strict=True)]  # type: ignore[arg-type]
+    positions = site.state(times)[0].tolist() if site else [e.observer_position_km for e in given]
+    return [
+        replace(each, direction=tuple(direction), observer_position_km=(x, y, z))
+        for each, direction, (x, y, z) in zip(given, directions.tolist(), positions, strict=True)
+    ]
 
 
 def _horizon_axes(site: Site) -> NDArray:

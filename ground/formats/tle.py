@@ -96,7 +96,7 @@ def _reach_ns(elements: ElementSet, direction: int) -> int:
 
 def catalog_id(text: str) -> str:
     """A catalogue number of any size, or in Alpha-5, as plain digits."""
-    text = text.strip().upper()
+    text = re.sub(r"[, ](?=\d{3}\b)|[.,]0$", "", text.strip().upper())  # as spreadsheets save it
     if re.fullmatch(_NUMBER, text, re.ASCII) and text[0].isalpha():
         return str(from_alpha5(text))
     if not re.fullmatch(r"\d{1,18}", text, re.ASCII):

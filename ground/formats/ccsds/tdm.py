@@ -52,6 +52,8 @@ def read_tdm(
     results: list[Observation | InputError] = []
     stations = set()
     for segment in [each for message in messages for each in tracking_segments(message)]:
+        if not _survey(segment, remarks):
+            continue
         try:
             with located(path, segment.metadata.line):
                 reader = _SegmentReader(segment, options, remarks)
@@ -72,25 +74,32 @@ def read_tdm(
         yield each if isinstance(each, InputError) else replace(each, row=row)
 
 
+def _survey(segment: TrackingSegment, remarks: _Remarks) -> bool:
+    """Whether a segment has angles. Its data that we have no use for are noted."""
+    kinds = {record.keyword: record.line for record in reversed(segment.records)}
+    has_angles = not kinds.keys().isdisjoint(_ANGLES)
+    for keyword, line in sorted(kinds.items()):
+        if keyword not in _USED:
+            remarks.leave_out(re.sub(r"_\d$", "", keyword), line)
+        elif not has_angles:
+            remarks.leave_out(f"{keyword} without angles", line)
+    return has_angles
+
+
 class _SegmentReader:
     """Turns one segment into observations, as its metadata direct."""
 
     def __init__(self, segment: TrackingSegment, options: ReadOptions, remarks: _Remarks):
         self._segment, self._options, self._remarks = segment, options, remarks
         self._metadata = segment.metadata
-        kinds = {record.keyword: record.line for record in reversed(segment.records)}
-        has_angles = not kinds.keys().isdisjoint(_ANGLES)
-        for keyword, line in sorted(kinds.items()):
-            if keyword not in _USED:
-                remarks.leave_out(re.sub(r"_\d$", "", keyword), line)
-            elif not has_angles:
-                remarks.leave_out(f"{keyword} without angles", line)
-        if not has_angles:
-            raise _Unsupported(next(iter(remarks.left_out), "an empty segment"))
+        has_ranges = any(record.keyword == "RANGE" for record in segment.records)
         self._path = self._signal_path()
         self._frame = self._angle_frame()
         self._read_time = time_reader(self._metadata)
-        self._range_km_per_unit = self._range_scale() if "RANGE" in kinds else None
+        self._range_km_per_unit = self._range_scale() if has_ranges else None
+        self._tag = self._word("TIMETAG_REF", "RECEIVE")
+        if self._tag != "RECEIVE" and not (self._tag == "TRANSMIT" and self._range_km_per_unit):
+            raise _Unsupported(f"TIMETAG_REF {quoted(self._tag)} with no usable RANGE")
         self._corrections = {keyword: self._correction(keyword) for keyword in _USED}
         self.station = self._participant(self._path[-1])
 
@@ -118,16 +127,13 @@ class _SegmentReader:
         return self._metadata.optional(f"PARTICIPANT_{number}", str) or UNKNOWN
 
     def _signal_path(self) -> list[str]:
-        """It ends with the object and then the observer."""
+        """It ends with what the angles point at, and then the observer."""
         if (mode := self._word("MODE", "SEQUENTIAL")) != "SEQUENTIAL":
             raise _Unsupported(f"MODE {quoted(mode)}")
         path = self._word("PATH", "2,1").replace(" ", "")
         if not re.fullmatch(r"[1-5](,[1-5])+", path):
             raise self._metadata.refusal("PATH", f"cannot read the PATH {quoted(path)}")
-        numbers = path.split(",")
-        if len(numbers) > 3:
-            raise _Unsupported(f"the relayed PATH {quoted(path)}")
-        return numbers
+        return path.split(",")
 
     def _angle_frame(self) -> str:
         kind = self._metadata.required("ANGLE_TYPE", str.upper)
@@ -150,6 +156,7 @@ class _SegmentReader:
         scale = (LIGHT_SPEED if unit == "S" else 1.0) / (2 if halved else 1)
         for obstacle, name in (
             (unit not in ("KM", "S"), f"RANGE in {quoted(unit)}"),
+            (len(self._path) > 3, "relayed RANGE"),
             (two_way and self._path[0] != self._path[2], "bistatic RANGE"),
             (
                 0 < self._metadata.number("RANGE_MODULUS") * scale < _FARTHEST_KM,
@@ -203,7 +210,7 @@ class _SegmentReader:
         if notes and time_ns not in notes:
             raise InputError(f"there is no {NOTE_MARK} comment for this time")
         range_km = self._range_km(values.get("RANGE"), line)
-        known = {
+        known: dict[str, Any] = {
             "sigma_rad": self._options.sigma_arcsec * ARCSEC,
             "sigma_range_km": range_km and self._options.sigma_range_km,
             "observer_position_km": (nan, nan, nan),
@@ -231,15 +238,12 @@ class _SegmentReader:
 
     def _reception_ns(self, tag_ns: int, range_km: float | None) -> int:
         """When the light reached the aperture."""
-        reference = self._word("TIMETAG_REF", "RECEIVE")
-        if reference == "RECEIVE":
+        if self._tag == "RECEIVE":
             delay_s = -self._metadata.number(f"RECEIVE_DELAY_{self._path[-1]}")
-        elif reference == "TRANSMIT" and range_km:
+        elif range_km:
             delay_s = (len(self._path) - 1) * range_km / LIGHT_SPEED
         else:
-            raise InputError(
-                f"unsupported TIMETAG_REF {quoted(reference)} for angles with no RANGE"
-            )
+            raise InputError("with TIMETAG_REF = TRANSMIT, each pair of angles needs a RANGE")
         if abs(delay_s) > 60.0:
             raise InputError("RECEIVE_DELAY is over a minute")
         return tag_ns + round(delay_s * SECOND_NS)

@@ -96,7 +96,7 @@ def _kvn(member: Group | Pair) -> Iterator[str]:
     elif member.lines is not None:
         yield from member.lines
     elif member.marker:
-        yield from ("", f"{member.marker}_START")
+        yield f"{member.marker}_START"
         yield from _kvn(member._replace(marker=""))
         yield f"{member.marker}_STOP"
     else:

@@ -146,7 +146,7 @@ def test_both_notations_give_the_same_keywords(shared_data, name):
         ("invalid/OEM-wrong-keyword.txt", "line 19: .*WRONG_KEYWORD"),
         ("bluebook/oem_g14.xml", "line 17: unsupported centre 'MARS BARYCENTER'"),
         ("valid/OEMExample2.txt", "line 13: unsupported time system 'MRT'"),
-        ("valid/OPMExample1.txt", "holds a CCSDS OPM"),
+        ("valid/TDMExample2.txt", "holds a CCSDS TDM"),
     ],
 )
 def test_refused_by_name(shared_data, name, cause):
