@@ -1,7 +1,5 @@
 """The commands `lookout replay` and `lookout hil`. Heavy imports wait until a command runs."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +7,7 @@ from typer import Argument, Option, Typer
 
 from ground.cli import options as shared
 from ground.cli import print_json, printable
+from ground.cli.progress import progress_bar
 from ground.errors import InputError
 
 app = Typer(help="Prepare the targets that run the flight module.", no_args_is_help=True)
@@ -44,6 +43,7 @@ def replay(
     sigma_arcsec: shared.SigmaArcsec = None,
     sigma_range_km: shared.SigmaRangeKm = None,
     site: shared.Site = None,
+    sites: shared.Sites = None,
     observer: shared.Observer = None,
     frame: shared.Frame = None,
     apparent: shared.Apparent = False,
@@ -73,9 +73,9 @@ def replay(
     if look_ahead_h is not None:
         settings |= look_ahead_settings(look_ahead_h)
     options = shared.read_options(
-        sigma_arcsec, sigma_range_km, site, observer, frame, apparent, star_relative
+        sigma_arcsec, sigma_range_km, site, observer, frame, apparent, star_relative, sites
     )
-    with _progress_bar() as progress:
+    with progress_bar("Replaying") as progress:
         result = replaying.replay(
             file,
             target,
@@ -117,18 +117,3 @@ def setup(json: shared.Json = False) -> None:
     for name, problem in problems.items():
         print(printable(f"{name}: {problem or 'ready'}"))
     print(printable(f"MicroPython {ulab.VERSION} with ulab is in {ulab.runtime_folder()}"))
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on standard error that leaves no trace, and only where a person is watching."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    if not console.file.isatty():
-        yield None
-        return
-    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Replaying", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -37,7 +37,7 @@ def run(
     json: shared.Json = False,
 ) -> None:
     """Run a scenario on a target, and write the sensor log, the truth and a report."""
-    from hil.cli import _progress_bar
+    from ground.cli.progress import progress_bar
     from sim.run import run_scenario
     from sim.run.summary import summarise
     from sim.scenario import load_scenario
@@ -45,7 +45,7 @@ def run(
 
     loaded = load_scenario(scenario, parse_overrides(assignments or ()))
     folder = out or Path("out", f"{Path(scenario).stem}-seed-{seed}")
-    with _progress_bar() as progress:
+    with progress_bar("Simulating") as progress:
         result = run_scenario(
             loaded,
             folder,
