@@ -176,6 +176,8 @@ class Monitor:
         for track in tracker.tracks:
             if track.conjunctions.next_passing < journal.time:
                 track.conjunctions.drop_passed(journal)
+                if track.doubt == "none":
+                    track.doubt = "not-yet-assessed"  # the search may have ended at that one
                 track.want_assessment(journal.time)
                 yield 3000
             if intake.platform.has_jumped or journal.time - track.assessed > _REASSESS_AFTER:

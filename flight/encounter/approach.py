@@ -32,7 +32,7 @@ class Approach:
         self.motion = subtract(other.velocity, spacecraft.velocity)
         self.speed = max(norm(self.motion), 1e-12)
         self.pace = seconds_per_radian(norm(spacecraft.position))
-        both = rows(plus(spacecraft.covariance, other.covariance))
+        self._both = both = rows(plus(spacecraft.covariance, other.covariance))
         bent = curvature_variance(spacecraft.position, both)
         self.covariance = _widened(both, bent)
         heading = scale(1.0 / self.speed, self.motion)
@@ -48,7 +48,11 @@ class Approach:
         turned = within / self.pace
         bend = turned * (self.speed * within + 1.5 * turned * norm(self.offset))  # Coriolis, tide
         blur = (bend + self.radius) / 3.0
-        factor = cholesky(_widened(self.covariance, blur * blur))
+        spread = [
+            [position + within * within * velocity for position, velocity in zip(row, other[3:])]
+            for row, other in zip(self.covariance, self._both[3:])
+        ]
+        factor = cholesky(_widened(spread, blur * blur))
         offset, motion = whiten(factor, self.offset), whiten(factor, self.motion)
         nearest = -dot(offset, motion) / (dot(motion, motion) + 1e-300)
         return norm(add_scaled(offset, max(-within, min(nearest, within)), motion)) < _RULED_OUT_3D

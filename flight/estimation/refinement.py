@@ -83,7 +83,7 @@ def converge(
 def update(model: "Model", points: "Sightings", start: int, count: int, orbit: State) -> "Job[Fit]":
     """Add the points from `start` on to a fitted orbit, in one linear step: a tenth of a refit.
 
-    The chi-square is that of the new points alone.
+    The chi-square is that of the new points alone. Raises ArithmeticError where one step cannot do.
     """
     prior = Information(model.columns, inverse(cholesky(rows(orbit.covariance))))
     yield 1500
@@ -91,11 +91,13 @@ def update(model: "Model", points: "Sightings", start: int, count: int, orbit: S
     yield from sweep.run(without_covariance(orbit), ())
     state = sweep.estimate()
     yield 1500
+    if not sweep.is_linear(state):
+        raise ArithmeticError("too large a step")
     return (yield from sweep.fit(state, sweep.equations, (), True))
 
 
 class _Sweep:
-    """One pass of the filter along a reference orbit, and what follows from it at the last point."""
+    """One pass of the filter along a reference orbit, and its result at the last point."""
 
     def __init__(
         self, model: "Model", points: "Sightings", indices: range, information: Information
@@ -132,6 +134,10 @@ class _Sweep:
         correction = solve(cholesky(self._damped(1.0)), right)
         self._chi_square = max(0.0, self._information.cost - inner(correction, right))
         return _corrected(self._reference, correction, self._offset, chord)
+
+    def is_linear(self, estimate: State) -> bool:
+        moved = norm(subtract(estimate.position, self._reference.position))
+        return moved < _OBSERVABLE_RANGE * norm(self._offset)
 
     def distance(self, a: State, b: State) -> float:
         """Squared, in sigmas."""

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 POINTS = 36
 ROOM = 5  # with fewer points free than this, the table must be refitted and compacted
-# Operations a second that one track's assessments may take on average; more on the verge of an alert.
+# Operations a second that one track's assessments may average; more on the verge of an alert.
 _ASSESSMENT_SHARE, _CLOSE_CALL_SHARE = 3000.0, 40000.0
 _YOUNG = 64  # detections
 
