@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from ground.errors import NoSolutionError
 from ground.iod.arc import Arc, spread
-from ground.iod.least_squares import jacobian, scales
+from ground.iod.least_squares import jacobian, scales, square_root
 from ground.iod.motion import OBLATENESS_KM2, cross, dot, length, turn_about_pole, unit
 from ground.iod.polish import Candidate
 
@@ -56,7 +56,7 @@ class Circle:
 def single_night(arc: Arc) -> Circle:
     """The best circle through one tracklet, of any radius."""
     radii = np.geomspace(_SMALLEST_KM, _LARGEST_KM, 300)
-    # From orbit, the observer's own sphere fits anything at no range: the cost is taken as an angle.
+    # From orbit, the observer's own sphere fits anything at no range, so the cost is an angle.
     sample = arc[spread(len(arc), 12)]
     found = []
     for far in (True, False) if length(arc.observer).max() > _SMALLEST_KM else (True,):
@@ -109,7 +109,7 @@ def with_covariance(circle: Circle, arc: Arc, eccentricity: float) -> Candidate:
         OBLATENESS_KM2 / circle.radius**2 + 1e-4 * (circle.radius / 42164.0) ** 3
     ) * np.eye(6)
     columns = scales(circle.state)[:, None] * np.hstack([solve, ignored, unmodelled])
-    return Candidate(arc.epoch_ns, circle.state, np.linalg.qr(columns.T, "r").T)
+    return Candidate(arc.epoch_ns, circle.state, square_root(columns.T))
 
 
 def _rate(radius: float) -> float:

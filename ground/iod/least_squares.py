@@ -66,6 +66,11 @@ def covariance_root(arc: Arc, states: NDArray, oblate: bool) -> NDArray:
     )
 
 
+def square_root(effects: NDArray) -> NDArray:
+    """The 6x6 S whose S S' sums these rows: each is one sigma of an independent error."""
+    return np.linalg.qr(effects).R.T
+
+
 def inverse_axis_gradient(states: NDArray) -> NDArray:
     steps = 1e-6 * scales(states)[..., None, :] * np.eye(6)
     change = inverse_axis(states[..., None, :] + steps) - inverse_axis(states[..., None, :] - steps)

@@ -16,7 +16,7 @@ from ground.iod import circular, ranged, two_region
 from ground.iod.arc import Arc, split_tracklets
 from ground.iod.least_squares import sight_lines
 from ground.iod.motion import cross, dot, inverse_axis, length, perigee_radius
-from ground.iod.polish import Candidate, precise_states
+from ground.iod.polish import Candidate, precise_states, two_body_root
 from ground.iod.result import Alternative, AmbiguousOrbitError, FirstOrbit
 from ground.iod.search import find_candidates, first_epoch
 from ground.observations import Observation
@@ -120,7 +120,11 @@ def _general(rows: Rows, start: Candidate | None = None) -> FirstOrbit:
         listed = [_alternative(each, _precise_angles(arc, each)) for each in (best, *rivals)]
         why = "more than one orbit fits" if rivals else "three directions cannot count revolutions"
         raise AmbiguousOrbitError(f"{why}; another tracklet would settle it", listed)
-    notes = [] if arc.freedom > 0 else ["no measurement is left over to check this orbit"]
+    notes = []
+    if arc.freedom < 1:
+        best = two_body_root(arc, best)
+        angles = _two_body_angles(arc, best)
+        notes.append("this is the two-body solution, and no measurement is left over to check it")
     if best.noise > 2.0:
         notes.append(
             f"residuals are {best.noise:.0f} times their sigmas, and the covariance with them"
@@ -214,7 +218,8 @@ def _two_region(rows: Rows, reference: Rows | None, orbit: Ephemeris | None) -> 
         )
     note = (
         "the object is assumed to cross the frame at the reference's speed; the covariance allows "
-        f"{two_region.SHARED_SPEED_ERROR:.0%} in both regions, and {two_region.OWN_SPEED_ERROR:.0%} in each"
+        f"{two_region.SHARED_SPEED_ERROR:.0%} in both regions, "
+        f"and {two_region.OWN_SPEED_ERROR:.0%} in each"
     )
     angles = _two_body_angles(Arc.of(rows, candidate.epoch_ns), candidate)
     result = _report("two-region", "a reference satellite was given", candidate, angles, [note])

@@ -14,6 +14,7 @@ from ground.iod.least_squares import (
     misfits,
     scales,
     sight_lines,
+    square_root,
 )
 from ground.iod.motion import advance, dot, inverse_axis, length, perigee_radius, unit
 from ground.orbits.orbit import Orbit
@@ -100,13 +101,22 @@ def polish(arc: Arc, state: NDArray, oblate: bool) -> Candidate:
             best = cost, errors, noise, state, corrected
         (state,), (predicted,) = minimise(corrected, state[None], oblate, 12, caution=0.3)
         current = dot(errors * shares, errors * shares)
-        if not current - predicted > 0.05 + 0.003 * current:
-            if attempt > 1 or errors.max() < _OUTLIER_SIGMAS:
-                break
+        improving = current - predicted > 0.05 + 0.003 * current
+        if not improving and (attempt > 1 or errors.max() < _OUTLIER_SIGMAS):
+            break
     assert best
     _, errors, noise, state, corrected = best
     root = noise * covariance_root(corrected, state, oblate)
     return Candidate(arc.epoch_ns, state, root, errors, noise)
+
+
+def two_body_root(arc: Arc, polished: Candidate) -> Candidate:
+    """The classical solution of three directions. What the other forces change joins its error."""
+    (state,), (cost,) = minimise(arc, polished.state[None], False, caution=0.01)
+    if not cost < 1.0:
+        return polished
+    root = square_root(np.vstack([polished.root.T, state - polished.state]))
+    return replace(polished, state=state, root=root)
 
 
 def _noise(errors: NDArray, freedom: int) -> float:

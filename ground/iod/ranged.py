@@ -10,7 +10,7 @@ from flight.estimation.three_positions import gibbs_velocity, herrick_gibbs_velo
 from flight.maths.vector import angle_between
 from ground.errors import InputError, NoSolutionError
 from ground.iod.arc import Arc
-from ground.iod.least_squares import scales
+from ground.iod.least_squares import scales, square_root
 from ground.iod.motion import OBLATENESS_KM2, length
 from ground.iod.polish import Candidate
 from ground.observations import Observation
@@ -58,7 +58,7 @@ def three_position_orbit(arc: Arc, method: str) -> Candidate:
     oblateness = OBLATENESS_KM2 / radius**2
     share = oblateness if method == "gibbs" else (oblateness + 0.05 * step**2) * step**2
     unmodelled = np.diag(share * scales(state))[3:]
-    root = np.linalg.qr(np.vstack([*columns, unmodelled]), "r").T
+    root = square_root(np.vstack([*columns, unmodelled]))
     return Candidate(arc.epoch_ns, state, root)
 
 

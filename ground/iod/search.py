@@ -156,7 +156,7 @@ def _joined(pieces: Sequence[Arc], rows: int) -> Arc:
     chosen = [piece[spread(len(piece), max(rows // len(chosen), 2))] for piece in chosen]
     names = [name for name in vars(chosen[0]) if name != "epoch_ns"]
     columns = {name: np.concatenate([getattr(piece, name) for piece in chosen]) for name in names}
-    return replace(chosen[0], **columns)
+    return Arc(chosen[0].epoch_ns, **columns)
 
 
 def _grow(pieces: list[Arc]) -> tuple[NDArray, list[Arc]]:
@@ -269,7 +269,8 @@ def _varied(states: NDArray, arc: Arc, spacing: float, most: int) -> NDArray:
     revolutions = np.sqrt(MU_EARTH * inverse_axis(states) ** 3) * np.ptp(arc.seconds) / tau
     distance = length(states[:, :3] - arc.observer[nearest])
     marks = np.column_stack([states / scales(states), 0.5 * np.log(distance), 0.3 * revolutions])
-    chosen, free = [], np.ones(len(states), dtype=bool)
+    chosen: list[int] = []
+    free = np.ones(len(states), dtype=bool)
     while free.any() and len(chosen) < most:
         chosen.append(int(free.argmax()))
         free &= length(marks - marks[chosen[-1]]) > spacing

@@ -15,7 +15,7 @@ from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
 from ground.frames import convert_position, convert_state
 from ground.iod.arc import Arc, split_tracklets
-from ground.iod.least_squares import residuals
+from ground.iod.least_squares import residuals, square_root
 from ground.iod.motion import cross, dot, length, unit
 from ground.iod.polish import Candidate
 from ground.iod.two_positions import transfer_velocities
@@ -91,7 +91,7 @@ def two_region_orbit(regions: Sequence[Region], speeds: Sequence[float]) -> Cand
     effects = (residuals(arc, state + 1e-3 * columns, False) - missed) * 1e3
     allowed = np.sqrt(2.0 + np.sum(effects**2, axis=0))
     noise = max(1.0, float(np.nan_to_num(np.abs(missed) / allowed).max()))
-    return Candidate(arc.epoch_ns, state, noise * np.linalg.qr(columns, "r").T, noise=noise)
+    return Candidate(arc.epoch_ns, state, noise * square_root(columns), noise=noise)
 
 
 def _angular_rate(region: Region) -> float:
@@ -111,10 +111,14 @@ def _range(region: Region, orbit: Ephemeris | None) -> float:
             f"the reference's tracklet of row {region[0].row} has no range: "
             "add a range_km column, or give its TLE or state as a second --reference"
         )
-    arc = Arc.of(region, region[0].time_ns)
-    lines = orbit.state(arc.time_ns)[0] - arc.observer
-    _require_near(unit(lines[0]), arc.direction[0], orbit)
-    return float(length(lines).mean())
+    # Old elements are mostly early or late, so the range is read where they match the direction.
+    row = region[len(region) // 2]
+    times_ns = row.time_ns + np.arange(-1200, 1201) * (SECOND_NS // 20)
+    times_ns = np.append(times_ns[orbit.covers(times_ns)], row.time_ns)
+    lines = orbit.state(times_ns)[0] - row.observer_position_km
+    line = lines[np.argmax(unit(lines) @ row.direction)]
+    _require_near(unit(line), np.array(row.direction), orbit)
+    return float(length(line))
 
 
 def _pointing(region: Region) -> NDArray:
