@@ -5,7 +5,7 @@ the host's loop. Only the names below are public.
 """
 
 from flight.config import Config
-from flight.inputs import AssetState, Detection, Frame
+from flight.inputs import AssetState, Detection, Frame, PriorOrbit
 from flight.monitor import Monitor
 from flight.outputs import (
     Alert,
@@ -25,6 +25,7 @@ __all__ = [
     "Detection",
     "Frame",
     "Monitor",
+    "PriorOrbit",
     "Refusal",
     "StateChange",
     "Status",

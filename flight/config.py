@@ -15,6 +15,8 @@ class Config(Message):
     max_detections: detections in one frame
     hard_body_m: combined radius of the two objects
     alert_probability: collision probability at which an alert is raised
+    safe_probability: what the advised burn brings it under
+    burn_notice_s: the least time that the spacecraft needs to prepare a burn
     report_distance_km: a harmless approach is reported when it is closer than this
     look_ahead_s, look_ahead_revolutions: encounters are sought until the earlier of this time
         and this many revolutions of the protected spacecraft
@@ -39,6 +41,8 @@ class Config(Message):
         ("max_detections", "B", 24, 1, 255),
         ("hard_body_m", "d", 10.0, 1e-3, 1e4),
         ("alert_probability", "d", 1e-4, 1e-12, 0.5),
+        ("safe_probability", "d", 1e-6, 1e-20, 0.5),
+        ("burn_notice_s", "d", 30.0, 0.0, 604800.0),
         ("report_distance_km", "d", 25.0, 0.0, 1e3),
         ("look_ahead_s", "d", 86400.0, 60.0, 604800.0),
         ("look_ahead_revolutions", "d", 4.0, 0.1, 32.0),

@@ -77,3 +77,24 @@ class AssetState(Message):
         ("sigma_position_km", "f", 0.0),
         ("sigma_velocity_km_s", "f", 0.0),
     )
+
+
+class PriorOrbit(Message):
+    """A known object to watch. It gets a track, which its detections then join.
+
+    catalog_number: not zero; a second orbit with this number replaces the first, unless the
+        sensor has seen the object since
+    time_ns: of the state; no later than the latest frame
+    position_km, velocity_km_s: its state, on an orbit within 120,000 km
+    sigma_along_km, sigma_across_km: its error along its path, and on each axis across it
+    """
+
+    APID = 0x015
+    FIELDS = (
+        ("catalog_number", "I"),
+        ("time_ns", "q"),
+        ("position_km", "3d"),
+        ("velocity_km_s", "3d"),
+        ("sigma_along_km", "f"),
+        ("sigma_across_km", "f"),
+    )

@@ -9,14 +9,14 @@ from flight.journal import NEVER, Journal
 from flight.outputs import StateChange, Status, TrackReport
 from flight.scheduler import Scheduler
 from flight.tracking.tracker import Tracker
-from flight.validation import check_asset
+from flight.validation import check_asset, check_prior
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
     from flight.config import Config
-    from flight.inputs import AssetState, Frame
+    from flight.inputs import AssetState, Frame, PriorOrbit
     from flight.jobs import Job
     from flight.message import Message
     from flight.outputs import Conjunction
@@ -91,6 +91,14 @@ class Monitor:
             return
         self._assets[number].count = 0
         self._reassess_all()
+
+    def watch(self, prior: "PriorOrbit") -> bool:
+        """Start a track from an orbit known on the ground. False if it is refused."""
+        self.busy = True
+        problem = check_prior(prior, self._journal.time_ns) or self._tracker.watch(prior)
+        if problem:
+            self._journal.refusal(problem)
+        return not problem
 
     def step(self) -> "Sequence[Message]":
         """Do one bounded slice of work, and return the events that it brought."""
@@ -214,6 +222,7 @@ class Monitor:
 def _report(track: "Track", config: "Config") -> TrackReport:
     report = TrackReport(
         track=track.number,
+        catalog_number=track.catalog_number,
         observations=track.observations,
         doubt=track.doubt,
         last_seen_ns=to_nanoseconds(track.last_seen()),

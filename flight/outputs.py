@@ -40,6 +40,7 @@ REFUSALS = (
     "discontinuity",
     "too-many-detections",
     "queue-full",
+    "table-full",
 )
 
 
@@ -63,6 +64,8 @@ class Conjunction(Message):
     geometric_arc_km: both arc lengths to the orbits' crossing, by two-body geometry alone;
         negative where there is none
     geometric_tca_ns: the object's Kepler time of arrival at that crossing
+    burn_ns, burn_m_s: advice with an alert: when the spacecraft should burn, and its radial,
+        along-track and cross-track impulse; zero where there is none. Nothing is commanded
     """
 
     APID = 0x120
@@ -85,6 +88,8 @@ class Conjunction(Message):
         ("sigma_tca_s", "f"),
         ("geometric_arc_km", "f"),
         ("geometric_tca_ns", "q"),
+        ("burn_ns", "q", 0),
+        ("burn_m_s", "3f", (0.0, 0.0, 0.0)),
     )
 
 
@@ -92,6 +97,7 @@ class TrackReport(Message):
     """One followed object. The orbit's fields are zero unless `has_orbit` is 1.
 
     track: its number, never used again for another object
+    catalog_number: that of the prior orbit that it started from, or 0
     observations: detections that went into it
     doubt: why its encounters cannot be judged
     last_seen_ns, direction: its latest smoothed line of sight, known with or without an orbit
@@ -108,6 +114,7 @@ class TrackReport(Message):
     APID = 0x121
     FIELDS = (
         ("track", "I"),
+        ("catalog_number", "I", 0),
         ("observations", "I"),
         ("doubt", DOUBTS),
         ("last_seen_ns", "q"),
@@ -196,7 +203,7 @@ class StateChange(Message):
 
 
 class Refusal(Message):
-    """Event: a frame, some of its detections, or an asset's state was refused.
+    """Event: a frame, some of its detections, an asset's state or a prior orbit was refused.
 
     time_ns: the monitor's time
     reason: why

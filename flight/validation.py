@@ -6,11 +6,12 @@ from flight.config import QUATERNION_TOLERANCE
 from flight.inputs import MAX_ASSETS
 from flight.maths.symmetric import inner
 from flight.maths.vector import norm
+from flight.orbits.elements import Conic
 from flight.tracking.sightings import FARTHEST_OBSERVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.inputs import AssetState, Detection, Frame
+    from flight.inputs import AssetState, Detection, Frame, PriorOrbit
 
 _LOWEST, _FARTHEST = 6300.0, 2e6  # km from the Earth's centre
 _FASTEST = 20.0  # km/s
@@ -25,15 +26,30 @@ def check_frame(frame: "Frame", max_detections: int) -> str:
         return "not-finite"
     if abs(length - 1.0) > 2.0 * QUATERNION_TOLERANCE:
         return "non-unit-quaternion"
-    return _check_state(frame) or (
+    return _check_state(frame, (frame.sigma_position_km, frame.sigma_velocity_km_s)) or (
         "out-of-range" if norm(frame.position_km) > FARTHEST_OBSERVER else ""
     )
 
 
 def check_asset(state: "AssetState") -> str:
-    problem = _check_state(state)
+    problem = _check_state(state, (state.sigma_position_km, state.sigma_velocity_km_s))
     if problem or (1 <= state.asset <= MAX_ASSETS and norm(state.velocity_km_s) > 0.0):
         return problem
+    return "out-of-range"
+
+
+def check_prior(prior: "PriorOrbit", now_ns: int) -> str:
+    sigmas = prior.sigma_along_km, prior.sigma_across_km
+    problem = _check_state(prior, sigmas)
+    if problem:
+        return problem
+    try:
+        conic = Conic(prior.position_km, prior.velocity_km_s)
+    except ValueError:
+        return "out-of-range"
+    is_sound = conic.periapsis_km > _LOWEST and conic.apoapsis_km < FARTHEST_OBSERVER - 10000.0
+    if is_sound and prior.catalog_number > 0 and prior.time_ns <= now_ns and min(sigmas) >= 1e-3:
+        return ""
     return "out-of-range"
 
 
@@ -54,9 +70,8 @@ def check_detection(detection: "Detection") -> str:
     return "out-of-range"
 
 
-def _check_state(state: "Frame | AssetState") -> str:
+def _check_state(state: "Frame | AssetState | PriorOrbit", sigmas: "tuple[float, float]") -> str:
     radius, speed = norm(state.position_km), norm(state.velocity_km_s)
-    sigmas = state.sigma_position_km, state.sigma_velocity_km_s
     if not isfinite(radius + speed + sum(sigmas)):
         return "not-finite"
     if (

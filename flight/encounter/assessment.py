@@ -2,6 +2,7 @@
 
 from flight.clock import to_nanoseconds, to_seconds
 from flight.constants import TWO_PI
+from flight.encounter.avoidance import smallest_burn
 from flight.encounter.geometry import node_crossing
 from flight.encounter.hazard import is_catastrophic
 from flight.encounter.screening import can_meet, last_chance
@@ -11,7 +12,7 @@ from flight.maths.vector import norm
 from flight.orbits.elements import Conic
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.kepler import propagate
-from flight.orbits.propagator import advance
+from flight.orbits.propagator import advance, without_covariance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from flight.outputs import Conjunction
     from flight.tracking.track import Track
 
+_BURN_TIMES = 12
 _MASS_MARGIN = 10.0  # a size from light or a few pixels is good to a factor of about two
 
 
@@ -53,6 +55,11 @@ def assess(
                 )
         if found:
             yield from _describe(config, track, number, found, spacecraft, other)
+        for conjunction in found:
+            if conjunction.probability > config.safe_probability and (
+                conjunction.verdict == "alert" or track.conjunctions.alerts
+            ):
+                yield from _advise(forces, config, ephemeris, conjunction, now)
         if found or (track.conjunctions.count and (ephemeris.count or number)):
             track.conjunctions.revise(number, found, (start, end), pace, config, journal)
             yield 3000
@@ -109,3 +116,27 @@ def _describe(
             conjunction.geometric_arc_km = crossing[0]
             conjunction.geometric_tca_ns = to_nanoseconds(now + crossing[1])
         yield 4000
+
+
+def _advise(
+    forces: "Forces",
+    config: "Config",
+    ephemeris: "Ephemeris",
+    conjunction: "Conjunction",
+    now: float,
+) -> "Job[None]":
+    """Add the smallest burn. A slow encounter gets none, since it rests on the 2D probability."""
+    tca = to_seconds(conjunction.tca_ns)
+    longest = tca - now - config.burn_notice_s
+    if conjunction.slow or longest <= 0.0:
+        return
+    spacecraft = without_covariance(ephemeris.state(ephemeris.index_at(tca)))
+    spacecraft = yield from advance(forces, spacecraft, tca)
+    # A burn works best early, so the best lies within a revolution of the earliest time.
+    span = min(longest, TWO_PI * seconds_per_radian(norm(spacecraft.position)))
+    leads = [longest - span * index / _BURN_TIMES for index in range(_BURN_TIMES)]
+    radius = 1e-3 * config.hard_body_m
+    burn = yield from smallest_burn(spacecraft, conjunction, radius, config.safe_probability, leads)
+    if burn:
+        conjunction.burn_ns = to_nanoseconds(tca - burn[0])
+        conjunction.burn_m_s = tuple([1e3 * part for part in burn[1]])

@@ -1,7 +1,7 @@
 """The records that exist only on the link, and the list of every packet in each direction."""
 
 from flight.config import Config
-from flight.inputs import AssetState, Frame
+from flight.inputs import AssetState, Frame, PriorOrbit
 from flight.message import Message
 from flight.outputs import Alert, Conjunction, Refusal, StateChange, Status, TrackEvent, TrackReport
 
@@ -128,13 +128,13 @@ class LinkStatus(Message):
     )
 
 
-COMMANDS = (Frame, Run, AssetState, Tick, Report, Flush, ClearAsset, Config, Hello)
+COMMANDS = (Frame, Run, AssetState, Tick, Report, Flush, ClearAsset, PriorOrbit, Config, Hello)
 EVENTS = (Alert, TrackEvent, StateChange, Refusal)
 TELEMETRY = (Ack, LinkStatus, Status, TrackReport, Conjunction) + EVENTS
 
 
 def apply(command: Message, monitor: "Monitor") -> bool:
-    """Make the call that a Frame, AssetState, ClearAsset, Tick or Flush stands for.
+    """Make the call that a Frame, AssetState, PriorOrbit, ClearAsset, Tick or Flush stands for.
 
     Returns False if the monitor refused.
     """
@@ -142,6 +142,8 @@ def apply(command: Message, monitor: "Monitor") -> bool:
         return monitor.submit(command)
     if isinstance(command, AssetState):
         return monitor.set_asset_state(command)
+    if isinstance(command, PriorOrbit):
+        return monitor.watch(command)
     if isinstance(command, ClearAsset):
         monitor.clear_asset(command.asset)
     elif isinstance(command, Tick):

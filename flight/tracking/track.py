@@ -69,7 +69,7 @@ class Track:
 
     def open(self, number: int) -> None:
         self.number = number
-        self.observations = 0
+        self.observations = self.catalog_number = 0
         self.is_followed = False
         self.signature.clear()
         self.measure_light(0.0)

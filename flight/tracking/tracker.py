@@ -2,6 +2,7 @@
 
 from flight.tracking.association import Association
 from flight.tracking.normal_points import normal_points
+from flight.tracking.priors import as_points
 from flight.tracking.reacquisition import recognise
 from flight.tracking.track import ROOM, Track
 
@@ -9,6 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.config import Config
     from flight.estimation.measurement import Model
+    from flight.inputs import PriorOrbit
     from flight.jobs import Job
     from flight.journal import Journal
     from flight.tracking.sightings import Sighting
@@ -53,6 +55,24 @@ class Tracker:
                 track.scanned_arc, track.needs_refit = 0.0, True
                 track.want_fit(self._journal.time)
             track.want_assessment(self._journal.time)
+
+    def watch(self, prior: "PriorOrbit") -> str:
+        """The reason for refusing a prior orbit, or ""."""
+        known = [track for track in self.tracks if track.catalog_number == prior.catalog_number]
+        if known and known[0].observations:
+            return ""
+        if not (known or [track for track in self.tracks if not track.number]):
+            return "table-full"  # hearsay evicts nothing
+        track = known[0] if known else self._open_track()
+        assert track
+        state, points = as_points(self._model.forces, prior)
+        track.restart(0)
+        track.orbit.put(state)
+        track.forecast.put(state)
+        track.catalog_number, track.has_orbit = prior.catalog_number, True
+        track.doubt = "not-yet-assessed"
+        self._append(track, points, True)
+        return ""
 
     def expire(self, time: float) -> None:
         for track in self.tracks:

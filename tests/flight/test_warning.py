@@ -5,10 +5,11 @@ import pytest
 
 from flight import Alert, AssetState, Config, StateChange
 from flight.constants import EARTH_RADIUS
+from flight.encounter.probability import collision_probability
 from sim.encounters import seeded_encounter
 from sim.passage import Passage, passing_state
 from sim.sensor import Photometry
-from sim.truth import Body, World
+from sim.truth import Body, Manoeuvre, World
 from tests.flight.skies import GEO_KM, START_NS, Host, sky, state
 
 SECOND = 10**9
@@ -147,3 +148,31 @@ def test_an_alerting_track_is_never_evicted():
     assert [track.track for track in host.tracks] == [1]
     assert host.monitor.status().state == "danger"
     assert host.monitor.status().shed > 0
+
+
+@pytest.mark.parametrize(("at_s", "angle_deg"), [(300.0, 70.0), (400.0, 175.0), (5000.0, 30.0)])
+def test_the_advised_burn_brings_the_probability_to_the_limit(at_s, angle_deg):
+    frames = crossing(at_s=at_s, angle_deg=angle_deg, seen_s=250.0)
+    (alert,) = [c for c in Host(Config(hard_body_m=50.0)).finish(frames).conjunctions if c.burn_ns]
+    assert alert.burn_ns >= frames[-1].time_ns + 29.9 * SECOND
+    radial, along, cross = alert.burn_m_s
+    burn = Manoeuvre(
+        at_s=(alert.burn_ns - START_NS) / SECOND,
+        radial_m_s=radial,
+        along_m_s=along,
+        cross_m_s=cross,
+    )
+    world = World(START_NS, at_s + 10.0)
+    ends = [
+        world.fly("", PLATFORM, Body(), manoeuvres=burns).trajectory.state(alert.tca_ns)[:3]
+        for burns in ([], [burn])
+    ]
+    miss = alert.miss_vector_km - (ends[1] - ends[0])
+    after = collision_probability(
+        miss @ alert.major_axis,
+        miss @ alert.minor_axis,
+        alert.sigma_major_km,
+        alert.sigma_minor_km,
+        0.05,
+    )
+    assert 3e-7 < after < 1e-6
