@@ -16,7 +16,7 @@ from ground.iod import circular, ranged, two_region
 from ground.iod.arc import Arc, split_tracklets
 from ground.iod.least_squares import sight_lines
 from ground.iod.motion import cross, dot, inverse_axis, length, perigee_radius
-from ground.iod.polish import Candidate, precise_states, two_body_root
+from ground.iod.polish import Candidate, precise_states, two_body_root, with_unknown_forces
 from ground.iod.result import Alternative, AmbiguousOrbitError, FirstOrbit
 from ground.iod.search import find_candidates, first_epoch
 from ground.observations import Observation
@@ -132,7 +132,7 @@ def _general(rows: Rows, start: Candidate | None = None) -> FirstOrbit:
     if strays := np.count_nonzero(angles > 6.0 * best.noise * arc.sigma):
         notes.append(f"{strays} of {len(arc)} rows do not fit, and were given little weight")
     reason = "it assumes nothing of the orbit's shape, and the observations fix one orbit"
-    result = _report("angles", reason, best, angles, notes)
+    result = _report("angles", reason, with_unknown_forces(arc, best), angles, notes)
     listed = [_alternative(each, _precise_angles(arc, each)) for each in others]
     return replace(result, alternatives=listed)
 

@@ -19,9 +19,11 @@ from ground.iod.least_squares import (
 from ground.iod.motion import advance, dot, inverse_axis, length, perigee_radius, unit
 from ground.orbits.orbit import Orbit
 from ground.orbits.precise import ForceModel, propagate
+from ground.time import DAY_NS
 
 FORCES = ForceModel(gravity_degree=8, tolerance=1e-10)
 _OUTLIER_SIGMAS = 5.0
+_UNKNOWN_SHARE = 1e-5  # of the state, and as much again each day: 70 m and 8 cm/s in low orbit
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,13 @@ def polish(arc: Arc, state: NDArray, oblate: bool) -> Candidate:
     _, errors, noise, state, corrected = best
     root = noise * covariance_root(corrected, state, oblate)
     return Candidate(arc.epoch_ns, state, root, errors, noise)
+
+
+def with_unknown_forces(arc: Arc, polished: Candidate) -> Candidate:
+    """Widen the covariance for the drag, radiation pressure and finer gravity that FORCES lacks."""
+    share = _UNKNOWN_SHARE * (1.0 + np.ptp(arc.time_ns) / DAY_NS)
+    effects = np.vstack([polished.root.T, np.diag(share * scales(polished.state))])
+    return replace(polished, root=square_root(effects))
 
 
 def two_body_root(arc: Arc, polished: Candidate) -> Candidate:

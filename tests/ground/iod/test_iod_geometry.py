@@ -1,5 +1,6 @@
 """Simulated arcs, good and bad: the answer is right within its covariance, or is declined."""
 
+import csv
 from dataclasses import replace
 from math import radians
 
@@ -12,6 +13,7 @@ from benchmarks.first_orbits import by_fit, by_iod, draw_case, judge
 from flight.constants import ARCSEC, LIGHT_SPEED
 from flight.orbits import kepler
 from ground.errors import NoSolutionError
+from ground.formats import read_observations
 from ground.frames import Site
 from ground.iod import AmbiguousOrbitError, candidate_orbits, first_orbit
 from ground.iod.motion import advance
@@ -178,7 +180,7 @@ def test_the_circular_covariance_covers_what_it_assumes_away(state, seconds, obs
 
 
 def test_circular_declines_an_unsafe_count_and_an_eccentric_orbit():
-    rows, _ = observe(overhead(42164, 0.004, 5), tracklets([0, 24 * 25], 60, 2))
+    rows, _ = observe(overhead(42164, 0.004, 5), tracklets([0, 24 * 12], 10, 2))
     with pytest.raises(AmbiguousOrbitError, match="cannot safely count"):
         first_orbit(rows, "circular")
     rows, _ = observe(overhead(26560, 0.7, 63, 2.5), tracklets([0, 3], 1200))
@@ -202,3 +204,17 @@ def test_the_array_motion_is_keplers(a, e, anomaly, seconds):
     position = advance(state, np.array([seconds]), False)[0][0]
     expected = kepler.propagate(state[:3].tolist(), state[3:].tolist(), seconds)[0]
     assert position == pytest.approx(expected, abs=1e-6 * a)
+
+
+@pytest.mark.parametrize("scene", ["leo-hit", "leo-early", "geo-passes"])
+def test_the_covariance_covers_an_independent_truth(shared_data, scene):
+    """These hold clutter, and were made with drag or radiation pressure."""
+    found = first_orbit(read_observations(shared_data / "scenes" / f"{scene}.csv")).orbit
+    with (shared_data / "scenes" / f"{scene}-truth.csv").open() as stream:
+        rows = [row for row in csv.DictReader(stream) if row.get("object", "1") == "1"]
+    nearest = min(rows, key=lambda row: abs(parse_utc(row["utc"]) - found.epoch_ns))
+    state = [
+        float(nearest[key]) for key in ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
+    ]
+    span = parse_utc(nearest["utc"]), found.epoch_ns, found.epoch_ns
+    assert sigmas_off(found, propagate(state, *span, ForceModel())) < 4
