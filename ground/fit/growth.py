@@ -21,6 +21,7 @@ _REACH_SIGMAS = 4.0
 _MAX_COUNTS = 9
 _MAX_BRANCHES = 6
 _HOPELESS = 50.0  # chi-square behind the best branch
+_RUINED = 100.0  # times the noise before the rows were added
 _ANOMALIES = np.linspace(-np.pi, np.pi, 1441)[:-1]
 
 
@@ -35,6 +36,10 @@ class Branch:
     def noise(self) -> float:
         return float(noise_scales(self.fit.residuals, self.fit.problem.rows).max())
 
+    def fits_every_pass(self, noise: float) -> bool:
+        misfit, passes = misfits(self.fit.residuals, np.full(3, noise)), self.fit.problem.rows
+        return all(np.median(misfit[members]) < GATE / 2 for members in passes.pass_rows())
+
 
 class Growth:
     """A beam search. `exhaustive` turns false once a plausible branch has had to be dropped.
@@ -45,20 +50,23 @@ class Growth:
     def __init__(self, rows: Measurements, adjustable: tuple[int, ...]) -> None:
         self.exhaustive = True
         self._rows, self._adjustable = rows, adjustable
+        self._most_skips = max(1, len(rows.pass_rows()) // 3)
 
     def grow(self, first: Linearisation) -> list[Linearisation]:
         """The fits that survive, from one to some passes of the rows."""
         branches = [Branch(first)]
         for passes in self._steps(first.problem.rows):
+            if min(branch.skipped for branch in branches) > self._most_skips:
+                return []
             added = self._rows[np.isin(self._rows.passes, passes)]
+            noise = min(branch.noise for branch in branches)
             children = [child for branch in branches for child in self._extend(branch, added)]
-            sound = [child for child, is_sound in children if is_sound]
-            if sound:
+            if sound := [child for child in children if child.fits_every_pass(noise)]:
                 fewest = min(child.skipped for child in sound)
-                branches = [child for child, _ in children if child.skipped <= fewest]
+                branches = [child for child in children if child.skipped <= fewest]
             else:
                 skipping = [replace(branch, skipped=branch.skipped + 1) for branch in branches]
-                branches = [child for child, _ in children] + skipping
+                branches = [c for c in children if c.noise < _RUINED * noise] + skipping
             branches = self._prune(branches)
         return [branch.fit for branch in branches]
 
@@ -76,8 +84,7 @@ class Growth:
             taken |= np.isin(rows.passes, passes)
             yield passes
 
-    def _extend(self, branch: Branch, added: Measurements) -> Iterator[tuple[Branch, bool]]:
-        """Each fit with the added rows, and whether it is about as good as before."""
+    def _extend(self, branch: Branch, added: Measurements) -> Iterator[Branch]:
         before = branch.fit.problem
         rows = self._rows[np.isin(self._rows.index, np.r_[before.rows.index, added.index])]
         problem = replace(before, rows=rows)
@@ -86,10 +93,7 @@ class Growth:
             problem = problem.freeing(*{DRAG if is_low else RADIATION} & {*self._adjustable})
         for seed in self._seeds(branch, added):
             with suppress(NoSolutionError):
-                fit = tethered_fit(problem, seed)
-                misfit = misfits(fit.residuals, np.full(3, branch.noise))
-                worst = max(np.median(misfit[members]) for members in rows.pass_rows())
-                yield Branch(fit, branch.skipped), bool(worst < GATE / 2)
+                yield Branch(tethered_fit(problem, seed), branch.skipped)
 
     def _seeds(self, branch: Branch, added: Measurements) -> list[NDArray]:
         """The likeliest orbits that reach the added rows on time, one for each revolution count."""

@@ -12,7 +12,7 @@ from ground.fit.dynamics import DRAG, RADIATION, STATE, Dynamics
 from ground.fit.growth import Growth, is_same, tethered, tethered_fit
 from ground.fit.least_squares import Linearisation, Problem
 from ground.fit.measurements import Measurements
-from ground.fit.outliers import capped_costs
+from ground.fit.outliers import capped_costs, noise_scales
 from ground.fit.refinement import Solution, refine
 from ground.iod import candidate_orbits
 from ground.observations import Observation
@@ -21,6 +21,8 @@ from ground.orbits.orbit import Orbit
 _ROWS_PER_PASS = 100  # while the arc grows; the last stage uses every row
 _MAX_ANCHORS = 3
 _MAX_CANDIDATES = 4
+_TIE = 4.0  # in chi-square
+_BEYOND_REPAIR = 1000.0  # times the stated noise
 _HOPELESS = 100.0  # chi-square behind the best first orbit
 
 
@@ -63,8 +65,18 @@ class Search:
         for source, anchor in starts:
             with self._attempt():
                 self._grow_from(self._first_orbits(source), anchor, settle=source is anchor)
-            if self._is_done() and (self.exhaustive or source is not anchor):
+            is_thorough = self.exhaustive or source is not anchor
+            if self._is_tied() or (self._is_done() and is_thorough):
                 return
+
+    def _is_tied(self) -> bool:
+        """Whether distinct orbits fit every row to its stated noise, so that none can now win."""
+        perfect = [s.fit for s in self.solutions if s.kept.all() and s.scales.max() == 1.0]
+        if len(perfect) < 2:
+            return False
+        costs = capped_costs(perfect)
+        close = [fit for fit, cost in zip(perfect, costs, strict=True) if cost < costs.min() + _TIE]
+        return not all(is_same(close[0], other) for other in close)
 
     def _is_done(self) -> bool:
         return any(solution.is_convincing for solution in self.solutions)
@@ -88,7 +100,9 @@ class Search:
             for grown in growth.grow(first):
                 with self._attempt():
                     self._finish(grown)
-        self.exhaustive &= growth.exhaustive
+                self.exhaustive &= growth.exhaustive
+                if self._is_tied():
+                    return
 
     def _start(self, orbit: Orbit, rows: Measurements) -> tuple[Problem, NDArray]:
         state = np.r_[orbit.position, orbit.velocity]
@@ -97,6 +111,13 @@ class Search:
 
     def _finish(self, grown: Linearisation) -> None:
         """The forces are chosen again: a first orbit's perigee may have been far out."""
+        fitted = grown.problem.rows
+        is_most = np.isin(self.rows.passes, fitted.passes).mean() > 0.5
+        if not is_most or noise_scales(grown.residuals, fitted).max() > _BEYOND_REPAIR:
+            raise NoSolutionError(
+                "no one orbit comes near most of the rows. Check the observer, and that they show"
+                " one object with no manoeuvre"
+            )
         problem = self._problem(grown.values, grown.problem.epoch_ns, self.rows)
         values = problem.prior.copy()
         values[list(grown.problem.free)] = grown.values[list(grown.problem.free)]
