@@ -1,5 +1,6 @@
 """Grows an orbit from one pass to the whole arc, trying each plausible count of revolutions."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -27,7 +28,7 @@ _ANOMALIES = np.linspace(-np.pi, np.pi, 1441)[:-1]
 
 @dataclass(frozen=True)
 class Branch:
-    """One account of the passes so far: a fit to all but `skipped` of the steps that added them."""
+    """One account of the passes so far: a fit to all but `skipped` of them."""
 
     fit: Linearisation
     skipped: int = 0
@@ -55,7 +56,9 @@ class Growth:
     def grow(self, first: Linearisation) -> list[Linearisation]:
         """The fits that survive, from one to some passes of the rows."""
         branches = [Branch(first)]
-        for passes in self._steps(first.problem.rows):
+        steps = deque(self._steps(first.problem.rows))
+        while steps:
+            passes = steps.popleft()
             if min(branch.skipped for branch in branches) > self._most_skips:
                 return []
             added = self._rows[np.isin(self._rows.passes, passes)]
@@ -64,6 +67,8 @@ class Growth:
             if sound := [child for child in children if child.fits_every_pass(noise)]:
                 fewest = min(child.skipped for child in sound)
                 branches = [child for child in children if child.skipped <= fewest]
+            elif len(passes) > 1:  # take them one by one, to skip only the bad
+                steps.extendleft(passes[::-1, None])
             else:
                 skipping = [replace(branch, skipped=branch.skipped + 1) for branch in branches]
                 branches = [c for c in children if c.noise < _RUINED * noise] + skipping
@@ -80,7 +85,8 @@ class Growth:
             reach_ns = beyond_ns[~taken].min()
             if len(np.unique(rows.passes[taken])) > 3:
                 reach_ns = max(reach_ns, (last_ns - first_ns) // 2)
-            passes = np.unique(rows.passes[~taken & (beyond_ns <= reach_ns)])
+            near = np.flatnonzero(~taken & (beyond_ns <= reach_ns))
+            passes = np.array([*dict.fromkeys(rows.passes[near[np.argsort(beyond_ns[near])]])])
             taken |= np.isin(rows.passes, passes)
             yield passes
 

@@ -14,6 +14,7 @@ from ground.orbits.precise import PropagationError
 
 _MAX_ITERATIONS = 25
 _STEP_FRACTIONS = (1.0, 0.4, 0.1, 0.02)
+_LONGEST_STEP = 0.3  # of the radius, and of the speed
 _CONVERGED = 0.01  # chi-square left to gain: a step of a tenth of a sigma
 _HOPELESS_VARIANCE = 1e4
 _SMALLEST_EIGENVALUE = 1e-15  # of the information with a unit diagonal: below it, only rounding
@@ -93,7 +94,7 @@ def minimise(at: Linearisation, weigh: Callable[[Linearisation], NDArray]) -> Li
         variance = max(1.0, cost / (2 * len(weights)))
         if gain < _CONVERGED * variance:
             return at.after(step)
-        if variance > _HOPELESS_VARIANCE and gain < 0.1 * cost:
+        if variance > _HOPELESS_VARIANCE and gain < 0.5 * cost:
             return at  # nowhere near a fit, and not getting nearer: no use in polishing it
         better = _descend(at, step, weights)
         if better is None:
@@ -108,15 +109,22 @@ def _descend(at: Linearisation, step: NDArray, weights: NDArray) -> Linearisatio
     cost = at.cost(weights)
     for fraction in _STEP_FRACTIONS:
         with suppress(PropagationError):
-            trial = at.problem.linearise(stepped_along_orbit(at.values, fraction * step))
+            trial = _take(at, step, fraction)
             if trial.cost(weights) >= cost:
                 # A step along a curved valley climbs its wall: look one step further.
                 back = trial.step(weights)[0]
                 if trial.after(back).cost(weights) < cost:
-                    trial = at.problem.linearise(stepped_along_orbit(trial.values, back))
+                    trial = _take(trial, back)
             if trial.cost(weights) < cost:
                 return trial
     return None
+
+
+def _take(at: Linearisation, step: NDArray, fraction: float = 1.0) -> Linearisation:
+    """Steps are kept short of where the orbit turns absurd, and slow to integrate."""
+    lengths, sizes = np.linalg.norm(np.reshape([step[:6], at.values[:6]], (2, 2, 3)), axis=2)
+    fraction /= max(1.0, (lengths / sizes).max() / _LONGEST_STEP)
+    return at.problem.linearise(stepped_along_orbit(at.values, fraction * step))
 
 
 def _inverse(information: NDArray) -> NDArray:

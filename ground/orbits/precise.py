@@ -34,6 +34,7 @@ MAX_GRAVITY_DEGREE = 70
 MAX_SPAN_DAYS = 400
 
 _SHORTEST_LEG_S, _LONGEST_LEG_S = 5.0, 21600.0
+_HIGH_PERIGEE_KM = EARTH_RADIUS + 2000.0  # no perturbation lowers it so far within a leg
 _MAX_STEPS_PER_LEG = 2000  # a sound orbit takes under 200
 
 
@@ -235,8 +236,11 @@ def _time_clear_of_reentry(state: Array, direction: int) -> float:
     """
     position, velocity = state[:3], state[3:]
     radius = float(np.linalg.norm(position))
-    eccentricity = np.cross(velocity, np.cross(position, velocity)) / MU_EARTH - position / radius
-    pull = MU_EARTH * (float(np.linalg.norm(eccentricity)) + 0.01) / REENTRY_RADIUS_KM**2
+    momentum = np.cross(position, velocity)
+    e = float(np.linalg.norm(np.cross(velocity, momentum) / MU_EARTH - position / radius))
+    if momentum @ momentum / (MU_EARTH * (1.0 + e)) > _HIGH_PERIGEE_KM:
+        return _LONGEST_LEG_S
+    pull = MU_EARTH * (e + 0.01) / REENTRY_RADIUS_KM**2
     climb = direction * float(position @ velocity) / radius
     fall_s = (climb + sqrt(climb**2 + 2.0 * pull * (radius - REENTRY_RADIUS_KM))) / pull
     return min(max(fall_s, _SHORTEST_LEG_S), _LONGEST_LEG_S)
