@@ -1,12 +1,14 @@
 """Readers and writers of users' files. A file's format is recognised from its content."""
 
 from ground.formats.catalog import Catalog
+from ground.formats.ccsds.cdm import Cdm, CdmObject
 from ground.formats.ccsds.oem_writer import write_oem
 from ground.formats.ccsds.opm_writer import write_opm
 from ground.formats.ccsds.tdm_writer import write_tdm
 from ground.formats.observation_writer import write_observations
 from ground.formats.reading import (
     read_catalog,
+    read_cdm,
     read_ephemeris,
     read_observations,
     read_observations_lenient,
@@ -17,8 +19,11 @@ from ground.formats.tle import ElementSet
 
 __all__ = [
     "Catalog",
+    "Cdm",
+    "CdmObject",
     "ElementSet",
     "read_catalog",
+    "read_cdm",
     "read_ephemeris",
     "read_observations",
     "read_observations_lenient",

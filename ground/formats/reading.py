@@ -8,6 +8,7 @@ from typing import TypeVar
 from ground.ephemeris import Ephemeris
 from ground.errors import FilePath, InputError, LookoutWarning, quoted
 from ground.formats.catalog import Catalog
+from ground.formats.ccsds.cdm import Cdm, read_conjunction
 from ground.formats.ccsds.items import Message
 from ground.formats.ccsds.messages import is_ccsds, read_messages
 from ground.formats.ccsds.oem import read_oem
@@ -85,6 +86,32 @@ def read_catalog(path: FilePath) -> Catalog:
     if not catalog.element_sets:
         raise catalog.refusals[0] if catalog.refusals else InputError("has no element sets", path)
     return catalog
+
+
+def read_cdm(path: FilePath) -> Cdm:
+    """The conjunction in a file that holds one CDM."""
+    first, *others = _cdm_messages(path)
+    if others:
+        raise InputError("a second CDM begins; give a file with one", path, others[0].line)
+    return read_conjunction(first)
+
+
+def read_cdms(path: FilePath) -> list[Cdm | InputError]:
+    """Every CDM of a file, in its order, with an error in the place of each damaged one."""
+    conjunctions: list[Cdm | InputError] = []
+    for message in _cdm_messages(path):
+        try:
+            conjunctions.append(read_conjunction(message))
+        except InputError as error:
+            conjunctions.append(error)
+    return conjunctions
+
+
+def _cdm_messages(path: FilePath) -> list[Message]:
+    file = _File(path)
+    if messages := file.messages("CDM"):
+        return messages
+    raise file.wrong_kind("a conjunction (CDM)")
 
 
 class _File:
