@@ -11,7 +11,7 @@ from ground.formats.ccsds.items import HEADER_KEYWORDS, STATE_KEYWORDS, Block, I
 from ground.formats.text import parse_number
 from ground.frames import frame_named, state_transform
 from ground.orbits.orbit import Orbit
-from ground.time import parse_time
+from ground.time import parse_utc
 
 _AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT", "DRG", "SRP", "THR")
 _ROWS = tuple(tuple(f"C{a}_{b}" for b in _AXES[: k + 1]) for k, a in enumerate(_AXES))
@@ -81,7 +81,7 @@ def read_conjunction(message: Message) -> Cdm:
     relative_items, *object_items = _sections(message)
     relative = Block(message.path, message.line, relative_items, _RELATIVE_KEYWORDS)
     blocks = [Block(message.path, each[0].line, each, _OBJECT_KEYWORDS) for each in object_items]
-    tca_ns = relative.required("TCA", parse_time)
+    tca_ns = relative.required("TCA", parse_utc)
     by_label = {block.items["OBJECT"].value.upper().replace(" ", ""): block for block in blocks}
     if len(blocks) != 2 or set(by_label) != {"OBJECT1", "OBJECT2"}:
         line = blocks[-1].line if blocks else message.line
