@@ -49,6 +49,11 @@ def replay(
     apparent: shared.Apparent = False,
     star_relative: shared.StarRelative = False,
     sort: Annotated[bool, Option("--sort", help="Put the rows in time order first.")] = False,
+    cdm: Annotated[
+        Path | None,
+        Option(metavar="DIR", file_okay=False, help="Write a CDM for each alert into this folder."),
+    ] = None,
+    cdm_xml: Annotated[bool, Option("--cdm-xml", help="Write them as XML, not KVN.")] = False,
     heap_kib: Annotated[
         int | None, Option(help="Heap of the target micropython.  [default: 2048]")
     ] = None,
@@ -61,6 +66,8 @@ def replay(
     from hil.replay.settings import look_ahead_settings, parse_settings
     from hil.replay.summary import summarise
 
+    if cdm_xml and cdm is None:
+        raise InputError("--cdm-xml needs --cdm DIR")
     flags = {
         "hard_body_m": hard_body_m,
         "alert_probability": alert_probability,
@@ -88,10 +95,13 @@ def replay(
             timeout_s=timeout_s,
             progress=progress,
         )
+    report = result.to_json()
+    if cdm is not None:
+        report["cdms"] = [str(path) for path in replaying.write_cdms(cdm, result, xml=cdm_xml)]
     if json:
-        print_json(result.to_json())
+        print_json(report)
     else:
-        print(summarise(result.to_json()))
+        print(summarise(report))
 
 
 @app.command()

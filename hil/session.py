@@ -2,12 +2,14 @@
 
 import struct
 from abc import ABC, abstractmethod
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 from flight.config import Config
-from flight.inputs import MAX_ASSETS, Frame
+from flight.encounter.assets import EPHEMERIS_POINTS
+from flight.inputs import MAX_ASSETS, AssetState, Frame
 from flight.link import messages
 from flight.message import Message
 from flight.monitor import Monitor
@@ -52,6 +54,10 @@ class Session(ABC):
         self.events: list[Message] = []
         self.steps = 0
         self.assets: list[AssetFeed] = []
+        # By asset number, the states that the monitor holds; no report sends them back.
+        self.spacecraft_states: dict[int, deque[Frame | AssetState]] = defaultdict(
+            lambda: deque(maxlen=EPHEMERIS_POINTS)
+        )
         self._time_ns: int | None = None
 
     def protect(self, ephemeris: Ephemeris) -> int:
@@ -69,6 +75,8 @@ class Session(ABC):
         if len(frame.detections) > room:
             frame = Frame(**{**frame.as_dict(), "detections": frame.detections[:room]})
         if self._apply(frame):
+            if frame.observer != "ground" and any(frame.velocity_km_s):
+                self.spacecraft_states[0] = deque([frame])
             self._refresh_assets(frame.time_ns)
         self.run(max_steps)
         return self.events[first:]
@@ -119,6 +127,7 @@ class Session(ABC):
                 if not self._apply(point):
                     name, time = feed.ephemeris.name, format_utc(point.time_ns)
                     raise InputError(f"the monitor refused the state of asset {name} at {time}")
+                self.spacecraft_states[feed.number].append(point)
 
 
 class DirectSession(Session):

@@ -2,6 +2,7 @@
 
 from ground.formats.catalog import Catalog
 from ground.formats.ccsds.cdm import Cdm, CdmObject
+from ground.formats.ccsds.cdm_writer import write_cdm
 from ground.formats.ccsds.oem_writer import write_oem
 from ground.formats.ccsds.opm_writer import write_opm
 from ground.formats.ccsds.tdm_writer import write_tdm
@@ -29,6 +30,7 @@ __all__ = [
     "read_observations_lenient",
     "read_orbit",
     "read_sites",
+    "write_cdm",
     "write_observations",
     "write_oem",
     "write_opm",

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from flight.config import Config
+from flight.inputs import AssetState, Frame
 from flight.message import Message
 from flight.outputs import Alert, Conjunction, Refusal, StateChange, TrackEvent, TrackReport
+from ground.avoid.burns import burn_json
 from ground.orbits.orbit import Orbit
-from ground.time import format_utc
+from ground.time import SECOND_NS, format_utc
 from hil.session import View
 
 FORMAT_VERSION = 1
@@ -27,6 +29,17 @@ class RefusedRows:
     detail: str | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class AlertRecord:
+    """An alert at `time_ns`, with the orbits behind it. `stands`: it is in the final view."""
+
+    time_ns: int
+    conjunction: Conjunction
+    track: TrackReport
+    spacecraft_states: tuple[Frame | AssetState, ...]
+    stands: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReplayResult:
     """The monitor's final view, and how it came to it. `assets` are names, from asset 1 on."""
@@ -41,6 +54,7 @@ class ReplayResult:
     notes: tuple[str, ...]
     steps: int
     corrupt_packets: int
+    alerts: tuple[AlertRecord, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         status = self.view.status
@@ -58,9 +72,12 @@ class ReplayResult:
             "reason": _reason(status),
             "assets": [{"asset": n, "name": name} for n, name in enumerate(self.assets, 1)],
             "tracks": [track_json(t) for t in sorted(self.view.tracks, key=lambda t: t.track)],
-            "conjunctions": [conjunction_json(conjunction) for conjunction in conjunctions],
+            "conjunctions": [
+                conjunction_json(conjunction, self.config, status.time_ns)
+                for conjunction in conjunctions
+            ],
             "unjudged": _unjudged(self.view),
-            "events": [event_json(event) for event in self.events],
+            "events": [event_json(event, self.config) for event in self.events],
             "refused": [
                 {"lines": list(rows.lines), "reason": rows.reason, "detail": rows.detail}
                 for rows in self.refused
@@ -90,6 +107,8 @@ def track_json(track: TrackReport) -> dict[str, Any]:
     x, y, z = track.direction
     return {
         "id": track.track,
+        "object": str(track.catalog_number) if track.catalog_number else None,
+        "object": track.catalog_number or None,
         "observations": track.observations,
         "orbit": orbit and orbit.to_json(),
         "reason": _reason(track),
@@ -103,7 +122,9 @@ def track_json(track: TrackReport) -> dict[str, Any]:
     }
 
 
-def conjunction_json(conjunction: Conjunction | Alert) -> dict[str, Any]:
+def conjunction_json(
+    conjunction: Conjunction | Alert, config: Config, now_ns: int
+) -> dict[str, Any]:
     crosses = conjunction.geometric_arc_km >= 0.0
     return {
         "track": conjunction.track,
@@ -119,6 +140,7 @@ def conjunction_json(conjunction: Conjunction | Alert) -> dict[str, Any]:
         "relative_speed_km_s": conjunction.relative_speed_km_s,
         "probability": conjunction.probability,
         "slow": bool(conjunction.slow),
+        "advice": _advice(conjunction, config, now_ns) if conjunction.verdict == "alert" else None,
         "ellipse": {
             "sigma_major_km": conjunction.sigma_major_km,
             "sigma_minor_km": conjunction.sigma_minor_km,
@@ -132,11 +154,26 @@ def conjunction_json(conjunction: Conjunction | Alert) -> dict[str, Any]:
     }
 
 
-def event_json(event: Message) -> dict[str, Any]:
+def _advice(alert: Conjunction | Alert, config: Config, now_ns: int) -> dict[str, Any]:
+    """The monitor's burn, or the reason that it has none, which follows from the alert itself."""
+    if alert.burn_ns:
+        return {"burn": burn_json(alert.burn_ns, alert.burn_m_s), "reason": None}
+    if alert.slow:
+        reason = "slow-encounter"
+    elif alert.probability <= config.safe_probability:
+        reason = "under-the-limit"
+    elif (alert.tca_ns - now_ns) / SECOND_NS <= config.burn_notice_s:
+        reason = "too-late"
+    else:
+        reason = "none-found"
+    return {"burn": None, "reason": reason}
+
+
+def event_json(event: Message, config: Config) -> dict[str, Any]:
     fields = event.as_dict()
     entry = {"utc": format_utc(fields.pop("time_ns")), "type": _EVENT_TYPES[type(event)]}
     if isinstance(event, Alert):
-        fields = {"change": event.change, **conjunction_json(event)}
+        fields = {"change": event.change, **conjunction_json(event, config, event.time_ns)}
     return entry | fields
 
 

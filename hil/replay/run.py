@@ -11,6 +11,7 @@ from ground.observations import ReadOptions
 from ground.time import format_utc
 from hil.assets import AssetFeed
 from hil.link import DEFAULT_TIMEOUT_S
+from hil.replay.cdm import AlertLog
 from hil.replay.frames import Exposure, build_exposures, group_rows
 from hil.replay.result import RefusedRows, ReplayResult
 from hil.replay.settings import configure
@@ -64,8 +65,10 @@ def replay(
         for ephemeris in ephemerides:
             session.protect(ephemeris)
         refused: list[RefusedRows] = []
+        alerts = AlertLog(session)
         for done, exposure in enumerate(exposures, 1):
             refused += _play(session, exposure)
+            alerts.note()
             if progress:
                 progress(done, len(exposures))
         session.flush()
@@ -89,6 +92,7 @@ def replay(
         refused=tuple(sorted(refused, key=lambda refusal: refusal.lines)),
         assets=tuple(ephemeris.name for ephemeris in ephemerides),
         notes=tuple(notes),
+        alerts=alerts.close(view),
         steps=session.steps,
         corrupt_packets=session.link.corrupt + session.link_status.corrupt,
     )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from ground.avoid.burns import burn_text
 from ground.cli import printable
 from ground.time import SECOND_NS, parse_utc
 
@@ -35,10 +36,16 @@ _REASONS = {
     "too-many-detections": "more rows share a time than max_detections allows",
     "position-disagrees": "another row of the same time puts the observer elsewhere",
 }
+_NO_BURN = {
+    "slow-encounter": "the encounter is too slow to plan for on board; try lookout avoid",
+    "under-the-limit": "the probability is already under safe_probability",
+    "too-late": "less time is left than burn_notice_s",
+    "none-found": "none was found that brings the probability under safe_probability",
+}
 
 
 def summarise(result: Json) -> str:
-    sections = (_headline, _conjunctions, _unjudged, _tracks, _refused, _notes)
+    sections = (_headline, _conjunctions, _unjudged, _tracks, _refused, _notes, _cdms)
     blocks = ("\n".join(map(printable, section(result))) for section in sections)
     return "\n\n".join(block for block in blocks if block)
 
@@ -64,6 +71,22 @@ def _conjunctions(result: Json) -> Iterator[str]:
         else:
             yield f"{conjunction['verdict'].capitalize()}: track {track} passes {victim} {when}"
         yield from _figures(conjunction, result["config"]["hard_body_m"])
+        if advice := conjunction["advice"]:
+            yield from _advice(advice, result["config"]["safe_probability"], now_ns)
+
+
+def explain_no_burn(reason: str) -> str:
+    return _NO_BURN[reason]
+
+
+def _advice(advice: Json, limit: float, now_ns: int) -> Iterator[str]:
+    if not (burn := advice["burn"]):
+        yield f"  advised burn      none: {explain_no_burn(advice['reason'])}"
+        return
+    when = _duration((parse_utc(burn["utc"]) - now_ns) / SECOND_NS)
+    yield f"  advised burn      {burn_text(burn)}"
+    yield f"                    at {burn['utc']} ({when}), for a probability under {limit:g}"
+    yield "                    Advice only: nothing is commanded."
 
 
 def _figures(conjunction: Json, hard_body_m: float) -> Iterator[str]:
@@ -109,6 +132,8 @@ def _tracks(result: Json) -> Iterator[str]:
             found = f"no orbit; last at RA {seen['ra_deg']:.4f}, Dec {seen['dec_deg']:+.4f} deg"
         if mass := track["hazard"]["mass_kg"]:
             found += f", about {mass:.3g} kg"
+        if track["object"]:
+            found += f", object {track['object']}"
         yield f"  {track['id']:>3}  {track['observations']:>5,} observations  {found}"
 
 
@@ -135,6 +160,12 @@ def _notes(result: Json) -> Iterator[str]:
         yield f"Numerical faults contained: {counters['faults']:,}."
     if counters["corrupt_packets"]:
         yield f"Corrupt packets dropped and sent again: {counters['corrupt_packets']:,}."
+
+
+def _cdms(result: Json) -> Iterator[str]:
+    if result.get("cdms") == []:
+        yield "No alert was raised, so no CDM is written."
+    yield from (f"CDM: {path}" for path in result.get("cdms", ()))
 
 
 def _spacecraft(result: Json, asset: int) -> str:

@@ -20,6 +20,7 @@ REPORT = "report.html"
 RESULT = "result.json"
 
 _ASSETS = "asset-[1-4].oem"
+_CDMS = "track-*-asset-[0-4]-????????T??????.cdm"
 _STATE = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
 
@@ -31,7 +32,7 @@ def check_replaceable(folder: Path) -> None:
     """A run may replace the files of an earlier run, and nobody else's."""
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, and the results need a folder", folder)
-    patterns = (SENSOR_LOG, LABELS, TRUTH, REPORT, RESULT, _ASSETS)
+    patterns = (SENSOR_LOG, LABELS, TRUTH, REPORT, RESULT, _ASSETS, _CDMS)
     present = [path for pattern in patterns for path in folder.glob(pattern)]
     if present and not _holds_a_run(folder):
         raise InputError("is not from a run, and would be lost: use another folder", present[0])
@@ -39,7 +40,7 @@ def check_replaceable(folder: Path) -> None:
 
 def publish(draft: Path, folder: Path) -> None:
     """Move a finished run into place."""
-    for stale in folder.glob(_ASSETS):
+    for stale in [*folder.glob(_ASSETS), *folder.glob(_CDMS)]:
         stale.unlink()
     for path in draft.iterdir():
         os.replace(path, folder / path.name)

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from math import hypot
 from pathlib import Path
 
+from ground.avoid.burns import burn_text
 from ground.report import Page
 from ground.time import parse_utc
+from hil.replay.summary import explain_no_burn
 from sim.run import plots
 from sim.run.outcome import Outcome
 from sim.run.result import Json
@@ -19,7 +21,8 @@ _LISTED_EVENTS = 2000
 
 def write_report(path: Path, outcome: Outcome, result: Json) -> None:
     page = Page(f"Simulation: {outcome.scenario.name}", outcome.scenario.description)
-    for section in (_findings, _encounters, _geometry, _orbits, _residuals, _events, _repeat):
+    sections = (_findings, _advice, _encounters, _geometry, _orbits, _residuals, _events, _repeat)
+    for section in sections:
         section(page, outcome, result)
     page.write(path)
 
@@ -38,6 +41,30 @@ def _findings(page: Page, outcome: Outcome, result: Json) -> None:
             "Target": monitor["target"],
             "Seed": outcome.seed,
         }
+    )
+
+
+def _advice(page: Page, outcome: Outcome, result: Json) -> None:
+    monitor = result["monitor"]
+    if alerts := [each for each in monitor["conjunctions"] if each["alert"]]:
+        page.section("Advised burns")
+        page.text(
+            "The monitor's smallest impulse for a probability under"
+            f" {monitor['config']['safe_probability']:g}. Advice only: nothing is commanded."
+        )
+        headings = ("Track", "Spacecraft", "Burn at, UTC", "Impulse")
+        page.table(headings, (_advice_row(alert, outcome) for alert in alerts))
+    if result["cdms"]:
+        page.text(f"A CDM for each alert is in this report's folder: {', '.join(result['cdms'])}.")
+
+
+def _advice_row(alert: Json, outcome: Outcome) -> tuple[object, ...]:
+    burn, reason = alert["advice"]["burn"], alert["advice"]["reason"]
+    return (
+        alert["track"],
+        outcome.truth.protected[alert["asset"]].name,
+        burn and _clock(burn["utc"]),
+        burn_text(burn) if burn else f"none: {explain_no_burn(reason)}",
     )
 
 

@@ -13,6 +13,7 @@ from ground.errors import FilePath, NoSolutionError
 from ground.formats import read_ephemeris, read_observations, write_observations
 from ground.formats.ccsds.oem_writer import write_oem
 from hil.link import DEFAULT_TIMEOUT_S
+from hil.replay.cdm import AlertLog, write_cdms
 from hil.replay.frames import build_exposures, group_rows
 from hil.replay.result import RefusedRows, ReplayResult
 from hil.session import LinkSession, open_session
@@ -62,6 +63,7 @@ def run_scenario(
         ) as session:
             outcome = _play(session, draft, scenario, seed, truth, recording, progress)
         result = result_json(outcome)
+        result["cdms"] = [path.name for path in write_cdms(draft, outcome.monitor)]
         files.write_truth(draft, outcome)
         write_report(draft / files.REPORT, outcome, result)
         (draft / files.RESULT).write_text(json.dumps(result, indent=2, allow_nan=False) + "\n")
@@ -110,7 +112,14 @@ def _play(
     ephemerides = [read_ephemeris(folder / name) for name in files.asset_names(truth)]
     sampled = np.unique(np.linspace(0, len(frames) - 1, _SAMPLES).round().astype(int))
     times_ns = [frames[index].time_ns for index in sampled]
-    history = drive(session, frames, ephemerides, times_ns, progress=progress)
+    alerts = AlertLog(session)
+
+    def after_frame(done: int, total: int) -> None:
+        alerts.note()
+        if progress:
+            progress(done, total)
+
+    history = drive(session, frames, ephemerides, times_ns, progress=after_frame)
     monitor = ReplayResult(
         target=session.link.target.name,
         config=session.config,
@@ -120,6 +129,7 @@ def _play(
         refused=tuple(RefusedRows(exposures[k].lines, why) for k, why in history.refusals),
         assets=tuple(ephemeris.name for ephemeris in ephemerides),
         notes=(),
+        alerts=alerts.close(history.final),
         steps=session.steps,
         corrupt_packets=session.link.corrupt + session.link_status.corrupt,
     )

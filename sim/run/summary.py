@@ -13,7 +13,8 @@ from sim.run.result import Json
 def summarise(result: Json, folder: Path) -> str:
     """The monitor's own summary, then the truth, ending with what matters most."""
     closing = [line for finding in findings(result) for line in finding[:2] if line]
-    blocks = (_orbits(result), closing, [f"Report: {folder / files.REPORT}"])
+    written = [f"CDM: {folder / name}" for name in result["cdms"]]
+    blocks = (_orbits(result), closing, [*written, f"Report: {folder / files.REPORT}"])
     ours = ("\n".join(map(printable, block)) for block in blocks)
     return "\n\n".join([replay.summarise(result["monitor"]), *ours])
 

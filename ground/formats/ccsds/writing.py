@@ -18,34 +18,49 @@ _VERSION = "2.0"  # of each message: the one that most software reads
 _LONGEST_NAME = 200  # a line of KVN has at most 254 characters
 
 
+class Quantity(NamedTuple):
+    """A value with its unit, which a CDM must show."""
+
+    keyword: str
+    value: str
+    unit: str
+
+
 class Group(NamedTuple):
     """An XML element. In KVN it is its members between two markers, or else the lines given."""
 
     tag: str
-    members: Sequence["Group | Pair"]
+    members: Sequence["Group | Pair | Quantity"]
     marker: str = ""
     lines: Sequence[str] | None = None
 
 
 def write_message(
-    path: FilePath, kind: str, segments: Sequence[Group], created_ns: int | None
+    path: FilePath,
+    kind: str,
+    segments: Sequence[Group],
+    created_ns: int | None,
+    *,
+    version: str = _VERSION,
+    message_id: str = "",
 ) -> None:
     """`created_ns` is the creation date, by default now."""
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
     created = now if created_ns is None else format_time(created_ns, "UTC")
-    header = Group("header", [("CREATION_DATE", created), ("ORIGINATOR", "LOOKOUT")])
+    identity = [("MESSAGE_ID", one_line(message_id))] if message_id else []
+    header = Group("header", [("CREATION_DATE", created), ("ORIGINATOR", "LOOKOUT"), *identity])
     body = Group("body", segments)
     if Path(path).suffix.lower() == ".xml":
         lines = [
             '<?xml version="1.0" encoding="UTF-8"?>',
             f'<{kind.lower()} xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
-            f' id="CCSDS_{kind}_VERS" version="{_VERSION}">',
+            f' id="CCSDS_{kind}_VERS" version="{version}">',
             *_xml(header, "  "),
             *_xml(body, "  "),
             f"</{kind.lower()}>",
         ]
     else:
-        lines = [f"CCSDS_{kind}_VERS = {_VERSION}", *_kvn(header), *_kvn(body)]
+        lines = [f"CCSDS_{kind}_VERS = {version}", *_kvn(header), *_kvn(body)]
     write_atomically(path, "\n".join(lines) + "\n")
 
 
@@ -79,8 +94,10 @@ def data_line(pairs: Sequence[Pair]) -> str:
     return " ".join(value for _, value in pairs)
 
 
-def _xml(member: Group | Pair, indent: str) -> Iterator[str]:
-    if not isinstance(member, Group):
+def _xml(member: Group | Pair | Quantity, indent: str) -> Iterator[str]:
+    if isinstance(member, Quantity):
+        yield f'{indent}<{member.keyword} units="{member.unit}">{member.value}</{member.keyword}>'
+    elif not isinstance(member, Group):
         yield f"{indent}<{member[0]}>{escape(member[1])}</{member[0]}>"
     elif member.tag:
         yield f"{indent}<{member.tag}>"
@@ -90,8 +107,10 @@ def _xml(member: Group | Pair, indent: str) -> Iterator[str]:
         yield from (line for each in member.members for line in _xml(each, indent))
 
 
-def _kvn(member: Group | Pair) -> Iterator[str]:
-    if not isinstance(member, Group):
+def _kvn(member: Group | Pair | Quantity) -> Iterator[str]:
+    if isinstance(member, Quantity):
+        yield f"{member.keyword} = {member.value} [{member.unit}]"
+    elif not isinstance(member, Group):
         yield (" " if member[0] == "COMMENT" else " = ").join(member)
     elif member.lines is not None:
         yield from member.lines

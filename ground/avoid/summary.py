@@ -1,0 +1,37 @@
+"""Advice in words, made from its JSON form so that the two cannot disagree."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ground.avoid.burns import burn_text
+from ground.cli import printable
+from ground.time import SECOND_NS, parse_utc
+
+Json = dict[str, Any]
+
+
+def summarise(advice: Json) -> str:
+    return "\n".join(map(printable, _lines(advice)))
+
+
+def _lines(advice: Json) -> Iterator[str]:
+    before, burn, limit = advice["before"], advice["burn"], advice["limit"]
+    yield (
+        f"{advice['primary']} and {advice['secondary']} at {before['tca_utc']},"
+        f" with a combined radius of {advice['hard_body_m']:g} m"
+    )
+    yield f"  with no burn    {_risk(before)}"
+    if burn is None:
+        yield f"No burn is needed: the probability is already under {limit:g}."
+        return
+    lead_min = (parse_utc(before["tca_utc"]) - parse_utc(burn["utc"])) / SECOND_NS / 60.0
+    yield f"  advised burn    {burn_text(burn)}, by {advice['primary']}"
+    yield f"                  at {burn['utc']}, {lead_min:,.1f} min before the closest approach"
+    yield f"  after the burn  {_risk(advice['after'])}, under the limit of {limit:g}"
+    yield "Advice only: nothing is commanded. It allows for no error in the burn, and the new orbit"
+    yield "has not been screened."
+
+
+def _risk(risk: Json) -> str:
+    miss = f"miss {1e3 * risk['miss_km']:,.1f} m"
+    return f"{miss}, probability {risk['probability']:.2e} ({risk['method']})"

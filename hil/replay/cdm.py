@@ -1,0 +1,148 @@
+"""A Conjunction Data Message for each alert, from what the monitor knew when it last stood."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from flight.clock import to_seconds
+from flight.config import Config
+from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
+from flight.inputs import AssetState, Frame
+from flight.intake import Intake
+from flight.jobs import finish
+from flight.journal import Journal
+from flight.maths.matrix import matrix, rows
+from flight.orbits.forces import Forces
+from flight.orbits.propagator import State, advance, next_time
+from flight.outputs import Alert, Conjunction, TrackReport
+from ground.errors import FilePath
+from ground.formats import Cdm, CdmObject, write_cdm
+from ground.orbits.orbit import Orbit
+from ground.time import SECOND_NS, format_time, format_utc
+from hil.replay.result import AlertRecord, ReplayResult, track_orbit
+from hil.session import Session, View
+
+__all__ = ["AlertLog", "alert_cdm", "write_cdms"]
+
+_SAME_ENCOUNTER_NS = 600 * SECOND_NS  # well within the half revolution between two approaches
+
+
+class AlertLog:
+    """Watches a session, since an alert that has passed or cleared is not in the final view."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self._records: list[AlertRecord] = []
+        self._events_seen = 0
+
+    def note(self) -> None:
+        """Call after each frame. It asks the monitor nothing unless an alert has changed."""
+        events = self.session.events[self._events_seen :]
+        self._events_seen += len(events)
+        if any(isinstance(event, Alert) and event.verdict == "alert" for event in events):
+            self._record(self.session.view(), is_final=False)
+
+    def close(self, final: View) -> tuple[AlertRecord, ...]:
+        self._record(final, is_final=True)
+        return tuple(sorted(self._records, key=lambda record: record.conjunction.tca_ns))
+
+    def _record(self, view: View, is_final: bool) -> None:
+        tracks = {track.track: track for track in view.tracks}
+        for alert in (each for each in view.conjunctions if each.verdict == "alert"):
+            earlier = [r for r in self._records if _is_same(r.conjunction, alert)]
+            self._records = [r for r in self._records if r not in earlier]
+            if tracks[alert.track].has_orbit:
+                known = tuple(self.session.spacecraft_states[alert.asset])
+                earlier = [AlertRecord(view.status.time_ns, alert, tracks[alert.track], known)]
+            self._records += [replace(record, stands=is_final) for record in earlier]
+
+
+def write_cdms(folder: FilePath, result: ReplayResult, *, xml: bool = False) -> list[Path]:
+    """One file for each alert, named by its track, asset and time. Returns their paths."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    paths = []
+    for record in result.alerts:
+        alert = record.conjunction
+        name = f"track-{alert.track}-asset-{alert.asset}-{_stamp(alert.tca_ns)}"
+        paths.append(Path(folder, name + (".xml" if xml else ".cdm")))
+        write_cdm(
+            paths[-1],
+            alert_cdm(record, result),
+            f"{name}-{_stamp(record.time_ns)}",
+            probability_2d=alert.probability,
+            comments=list(_comments(record)),
+            created_ns=record.time_ns,
+        )
+    return paths
+
+
+def alert_cdm(record: AlertRecord, result: ReplayResult) -> Cdm:
+    """The protected spacecraft and the track at the closest approach, as the monitor had them."""
+    alert, number = record.conjunction, record.track.catalog_number
+    ours, theirs = (
+        Orbit(alert.tca_ns, state.position, state.velocity, rows(state.covariance))
+        for state in _states_at_tca(record, result.config)
+    )
+    spacecraft = result.assets[alert.asset - 1] if alert.asset else "PLATFORM"
+    return Cdm(
+        path="",
+        tca_ns=alert.tca_ns,
+        primary=CdmObject(spacecraft, f"ASSET-{alert.asset}", ours),
+        secondary=CdmObject(f"TRACK {alert.track}", str(number or f"TRACK-{alert.track}"), theirs),
+        hard_body_m=result.config.hard_body_m,
+    )
+
+
+def _states_at_tca(record: AlertRecord, config: Config) -> tuple[State, State]:
+    """In the steps of the monitor's own search, since its process noise is added step by step."""
+    forces = Forces(config.area_to_mass_m2_kg)
+    ephemeris = _held_ephemeris(record.spacecraft_states, config)
+    tca = to_seconds(record.conjunction.tca_ns)
+    now = min(to_seconds(record.time_ns), tca)
+    point = ephemeris.index_at(now)
+    ours = finish(advance(forces, ephemeris.state(point), now))
+    theirs = finish(advance(forces, _track_state(record.track), now))
+    while theirs.time < tca:
+        time = min(next_time(ours, tca), next_time(theirs, tca), ephemeris.time(point + 1))
+        if time == ephemeris.time(point + 1):
+            point += 1
+            ours = ephemeris.state(point)
+        else:
+            ours = finish(advance(forces, ours, time))
+        theirs = finish(advance(forces, theirs, time))
+    return ours, theirs
+
+
+def _held_ephemeris(states: Sequence[Frame | AssetState], config: Config) -> Ephemeris:
+    ephemeris, sigmas = Ephemeris(EPHEMERIS_POINTS), Intake(config, Journal()).sigmas
+    for each in states:
+        ephemeris.add(to_seconds(each.time_ns), each.position_km, each.velocity_km_s, sigmas(each))
+    return ephemeris
+
+
+def _track_state(track: TrackReport) -> State:
+    orbit = track_orbit(track)
+    assert orbit is not None
+    covariance = matrix(np.asarray(orbit.covariance).tolist())
+    return State(to_seconds(orbit.epoch_ns), track.position_km, track.velocity_km_s, covariance)
+
+
+def _comments(record: AlertRecord) -> Iterator[str]:
+    alert = record.conjunction
+    yield f"Onboard alert, as it stood at {format_utc(record.time_ns)}"
+    if not record.stands:
+        yield "The alert had passed or been withdrawn by the end of the data"
+    if alert.burn_ns:
+        impulse = " ".join(f"{part:+.5f}" for part in alert.burn_m_s)
+        yield f"Onboard advice, not commanded: RTN {impulse} m/s at {format_utc(alert.burn_ns)}"
+
+
+def _is_same(one: Conjunction, other: Conjunction) -> bool:
+    is_near = one.slow or abs(one.tca_ns - other.tca_ns) < _SAME_ENCOUNTER_NS
+    return bool(is_near) and (one.track, one.asset) == (other.track, other.asset)
+
+
+def _stamp(time_ns: int) -> str:
+    return format_time(time_ns, "UTC")[:19].replace("-", "").replace(":", "")
