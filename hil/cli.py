@@ -23,6 +23,10 @@ def replay(
         list[Path] | None,
         Option(metavar="OEM", help="Another spacecraft to protect: an OEM or a TLE. Up to four."),
     ] = None,
+    watch_list: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Objects from `lookout screen`, to uplink as prior orbits."),
+    ] = None,
     hard_body_m: Annotated[
         float | None, Option(help="Combined radius of both objects.  [default: 10]")
     ] = None,
@@ -87,6 +91,7 @@ def replay(
             file,
             target,
             assets=asset or (),
+            watch_list=watch_list,
             settings=settings | assigned,
             options=options,
             sort=sort,

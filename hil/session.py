@@ -3,7 +3,7 @@
 import struct
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,18 +13,21 @@ from flight.inputs import MAX_ASSETS, AssetState, Frame
 from flight.link import messages
 from flight.message import Message
 from flight.monitor import Monitor
-from flight.outputs import Conjunction, Refusal, Status, TrackReport
+from flight.outputs import Alert, Conjunction, Refusal, Status, TrackReport
 from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
-from ground.time import format_utc
+from ground.formats.tle import ElementSet
+from ground.time import SECOND_NS, format_utc
 from hil.assets import AssetFeed
 from hil.link import DEFAULT_TIMEOUT_S, Answer, Link
 from hil.targets import DEFAULT_BAUD, Target, open_target
+from hil.watch import prior_orbit, why_unwatchable
 
 __all__ = ["DirectSession", "LinkSession", "Session", "View", "open_session"]
 
 _STEPS_PER_RUN = 16  # few enough that a slow board's silence is not taken for its death
 _MOST_STEPS = 2_000_000
+_RENEWAL_S = 3 * 3600.0  # of a prior orbit, which would drift from its elements and then expire
 _COMPLAINTS = {
     "no-memory": "has too small a heap for this configuration (MemoryError)",
     "single-precision": "has single-precision floats, and the monitor needs double precision",
@@ -58,6 +61,9 @@ class Session(ABC):
         self.spacecraft_states: dict[int, deque[Frame | AssetState]] = defaultdict(
             lambda: deque(maxlen=EPHEMERIS_POINTS)
         )
+        self.unwatched: dict[str, str] = {}
+        self._watch_list: dict[str, ElementSet] = {}
+        self._renewal_ns: int | None = None
         self._time_ns: int | None = None
 
     def protect(self, ephemeris: Ephemeris) -> int:
@@ -69,6 +75,17 @@ class Session(ABC):
             self._refresh_assets(self._time_ns)
         return len(self.assets)
 
+    def watch(self, element_sets: Iterable[ElementSet]) -> None:
+        """Uplink these objects as prior orbits, now or with the first frame, and keep them fresh.
+
+        They evict nothing, so leave room in `max_tracks`. `unwatched` says, by catalogue number,
+        why any was not taken at the latest uplink.
+        """
+        self._watch_list |= {elements.number: elements for elements in element_sets}
+        self._renewal_ns = None
+        if self._time_ns is not None:
+            self._refresh_priors(self._time_ns)
+
     def submit(self, frame: Frame, max_steps: int | None = None) -> list[Message]:
         first = len(self.events)
         room = self.config.max_detections + 1  # fits the target's buffer, and is still refused
@@ -78,6 +95,7 @@ class Session(ABC):
             if frame.observer != "ground" and any(frame.velocity_km_s):
                 self.spacecraft_states[0] = deque([frame])
             self._refresh_assets(frame.time_ns)
+            self._refresh_priors(frame.time_ns)
         self.run(max_steps)
         return self.events[first:]
 
@@ -85,6 +103,7 @@ class Session(ABC):
         """Let time pass with no frame."""
         if self._apply(messages.Tick(time_ns=time_ns)):
             self._refresh_assets(time_ns)
+            self._refresh_priors(time_ns)
         return self.run(max_steps)
 
     def flush(self, max_steps: int | None = None) -> list[Message]:
@@ -114,11 +133,23 @@ class Session(ABC):
 
     @abstractmethod
     def _apply(self, command: Message) -> bool:
-        """Give the monitor a Frame, AssetState, Tick or Flush. Returns whether it was taken."""
+        """Give the monitor a Frame, AssetState, PriorOrbit, Tick or Flush. False if refused."""
 
     @abstractmethod
     def _run(self, max_steps: int) -> bool:
         """Step, and collect events. Returns whether the monitor is still busy."""
+
+    def _refresh_priors(self, time_ns: int) -> None:
+        if self._renewal_ns is not None and time_ns < self._renewal_ns:
+            return
+        interval_s = min(_RENEWAL_S, self.config.track_timeout_s / 2.0)
+        self._renewal_ns = time_ns + round(interval_s * SECOND_NS)
+        self.unwatched = {}
+        for number, elements in self._watch_list.items():
+            if problem := why_unwatchable(elements, time_ns):
+                self.unwatched[number] = problem
+            elif not self._apply(prior_orbit(elements, time_ns)):
+                self.unwatched[number] = "the monitor has no free track"
 
     def _refresh_assets(self, time_ns: int) -> None:
         self._time_ns = time_ns
@@ -166,6 +197,7 @@ class LinkSession(Session):
         try:
             self._send(messages.Hello(mode="lock-step"))
             self._send(config)
+            self._send(messages.Restart())  # a board may hold tracks from before
         except BaseException:
             target.close()
             raise
@@ -197,8 +229,14 @@ class LinkSession(Session):
             self.steps += answer.ack.steps
             if answer.reply:
                 self.events.append(answer.reply)
+                self._acknowledge(answer.reply)
             elif not answer.ack.busy or self.steps == last_step:
                 return bool(answer.ack.busy)
+
+    def _acknowledge(self, event: Message) -> None:
+        if isinstance(event, Alert) and event.change == "raised":
+            names = {name: getattr(event, name) for name in ("track", "asset", "time_ns")}
+            self._send(messages.AcknowledgeAlert(**names))
 
     def _drain(self) -> Iterator[Message]:
         while reply := self._send(messages.Run(max_steps=0)).reply:

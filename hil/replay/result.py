@@ -108,7 +108,6 @@ def track_json(track: TrackReport) -> dict[str, Any]:
     return {
         "id": track.track,
         "object": str(track.catalog_number) if track.catalog_number else None,
-        "object": track.catalog_number or None,
         "observations": track.observations,
         "orbit": orbit and orbit.to_json(),
         "reason": _reason(track),

@@ -1,20 +1,22 @@
 """Plays a file of observations to the flight module."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from flight.inputs import MAX_ASSETS
 from flight.outputs import Refusal
-from ground.errors import FilePath, InputError
+from ground.errors import FilePath, InputError, LookoutWarning
 from ground.formats import read_ephemeris, read_observations_lenient
 from ground.observations import ReadOptions
+from ground.screen import read_watch_list
 from ground.time import format_utc
 from hil.assets import AssetFeed
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.replay.cdm import AlertLog
 from hil.replay.frames import Exposure, build_exposures, group_rows
 from hil.replay.result import RefusedRows, ReplayResult
-from hil.replay.settings import configure
+from hil.replay.settings import configure, room_to_watch
 from hil.session import Session, open_session
 from hil.targets import DEFAULT_BAUD
 
@@ -26,6 +28,7 @@ def replay(
     target: str = "cpython",
     *,
     assets: Sequence[FilePath] = (),
+    watch_list: FilePath | None = None,
     settings: Mapping[str, Any] | None = None,
     options: ReadOptions | None = None,
     sort: bool = False,
@@ -38,6 +41,7 @@ def replay(
 
     target: "cpython", "micropython", "ulab", a serial port or a pyserial URL
     assets: an OEM or TLE file for each other spacecraft to protect
+    watch_list: a file from `lookout screen`, whose objects are uplinked as prior orbits
     settings: values for fields of `flight.Config`, such as {"hard_body_m": 20.0}
     options: what the file does not say for itself, such as the observer's site
     sort: put the rows in time order; otherwise a step back in time is refused
@@ -57,13 +61,16 @@ def replay(
     if len(fullest) > _MOST_DETECTIONS:
         problem = f"{len(fullest):,} rows share this time, and a frame holds {_MOST_DETECTIONS}"
         raise InputError(problem, path, fullest[0].line)
-    config = configure(len(fullest), settings or {})
+    listed = [] if watch_list is None else read_watch_list(watch_list)
+    config = configure(len(fullest), settings or {}, len(listed))
+    room = room_to_watch(config, len(fullest))
     exposures = build_exposures(groups, config, options.observer)
     ephemerides = [read_ephemeris(asset) for asset in assets]
 
     with open_session(target, config, heap_kib=heap_kib, baud=baud, timeout_s=timeout_s) as session:
         for ephemeris in ephemerides:
             session.protect(ephemeris)
+        session.watch(listed[:room])
         refused: list[RefusedRows] = []
         alerts = AlertLog(session)
         for done, exposure in enumerate(exposures, 1):
@@ -79,6 +86,12 @@ def replay(
         raise InputError(f"every row was refused, this one as {reason}", path, lines[0])
     refused += [RefusedRows((error.line or 0,), "bad-row", error.message) for error in unreadable]
     notes = [note for feed in session.assets for note in _coverage_notes(feed, view.status.time_ns)]
+    unwatched = session.unwatched | {e.number: "max_tracks leaves no room" for e in listed[room:]}
+    for number, why in unwatched.items():
+        notes.append(f"Object {number} of the watch list is not watched: {why}.")
+    if unwatched:
+        message = f"{len(unwatched):,} of the {len(listed):,} objects listed are not watched"
+        warnings.warn(f"{watch_list}: {message}", LookoutWarning, stacklevel=2)
     if not assets and all(row.on_ground for row in rows):
         notes.append(
             "Nothing was protected: the observer is on the ground, and no asset was given."
@@ -103,7 +116,8 @@ def _play(session: Session, exposure: Exposure) -> Iterator[RefusedRows]:
         event.reason for event in session.submit(exposure.frame) if isinstance(event, Refusal)
     )
     for reason in dict.fromkeys(reasons):
-        yield RefusedRows(exposure.lines, reason)
+        if reason != "table-full":  # said of a prior orbit, and not of these rows
+            yield RefusedRows(exposure.lines, reason)
     if exposure.misplaced_lines:
         yield RefusedRows(exposure.misplaced_lines, "position-disagrees")
 

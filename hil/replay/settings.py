@@ -11,11 +11,12 @@ _FIELDS: dict[str, Any] = {field[0]: field for field in Config.FIELDS}
 _SPARE_TRACKS = 4  # for false detections, while every real object is followed
 
 
-def configure(largest_frame: int, settings: Mapping[str, Any]) -> Config:
-    """The defaults, with room for `largest_frame` objects at once, changed by `settings`."""
+def configure(largest_frame: int, settings: Mapping[str, Any], watched: int = 0) -> Config:
+    """The defaults, with room for the fullest frame and the watch list, changed by `settings`."""
+    seen = _at_least("max_tracks", largest_frame + _SPARE_TRACKS)
     sized = {
         "max_detections": _at_least("max_detections", largest_frame),
-        "max_tracks": _at_least("max_tracks", largest_frame + _SPARE_TRACKS),
+        "max_tracks": _at_least("max_tracks", seen + watched),
     }
     for name in settings:
         _field(name)
@@ -23,6 +24,11 @@ def configure(largest_frame: int, settings: Mapping[str, Any]) -> Config:
         return Config(**{**sized, **settings})
     except ValueError as error:
         raise InputError(str(error)) from error
+
+
+def room_to_watch(config: Config, largest_frame: int) -> int:
+    """How many prior orbits leave a track for everything that the sensor sees at once."""
+    return max(config.max_tracks - largest_frame, 0)
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
