@@ -28,6 +28,7 @@ class Config(Message):
     area_to_mass_m2_kg: of a typical object; sizes the drag and radiation pressure left unmodelled
     manoeuvre_m_s: typical burn; an object found within its reach after a gap keeps its track
     track_timeout_s: a track with an orbit and no alert is dropped when unseen this long
+    snapshot_interval_s: the longest between snapshots, where the application keeps them
     spacecraft_mass_kg: decides whether a hit is catastrophic
     debris_density_kg_m3: turns an object's size into its mass
     debris_radiance_w_m2_sr: of its surface in the sensor's band; turns intensity into area
@@ -56,6 +57,7 @@ class Config(Message):
         ("area_to_mass_m2_kg", "d", 0.02, 0.0, 100.0),
         ("manoeuvre_m_s", "d", 5.0, 0.0, 1e3),
         ("track_timeout_s", "d", 172800.0, 60.0, 2592000.0),
+        ("snapshot_interval_s", "d", 60.0, 1.0, 604800.0),
         ("spacecraft_mass_kg", "d", 1000.0, 0.01, 1e7),
         ("debris_density_kg_m3", "d", 2700.0, 1.0, 25000.0),
         ("debris_radiance_w_m2_sr", "d", 15.0, 1e-6, 1e6),

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from flight.journal import Journal
 
 _FULL_FRAMES_QUEUED = 3
+_LONGEST_LATENCY = 10.0  # s by which a frame may lag the ticks
 
 
 class Intake:
@@ -48,6 +49,8 @@ class Intake:
             journal.refusal(problem)
             return False
         platform.accept(fix, sigmas, is_on_ground)
+        if journal.time > fix[0] + _LONGEST_LATENCY:  # a tick ran ahead, and the frames know better
+            journal.time, platform.has_jumped = fix[0] - 1.0, True
         journal.pass_time(frame.time_ns)
         journal.frames_accepted += 1
         self._enqueue(frame, fix[0])

@@ -1,6 +1,7 @@
 """The one object that the host computer's loop drives."""
 
 from flight.clock import to_nanoseconds, to_seconds
+from flight.config import Config
 from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
 from flight.estimation.measurement import Model
 from flight.inputs import MAX_ASSETS
@@ -15,7 +16,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    from flight.config import Config
     from flight.inputs import AssetState, Frame, PriorOrbit
     from flight.jobs import Job
     from flight.message import Message
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _STEP_BUDGET = 16000  # floating-point operations, roughly
+_LONGEST_TICK_NS = 6 * 3600 * 10**9
+_WORKING_WORDS = 6000  # free heap that jobs and their garbage need
 _REASSESS_AFTER = 300.0  # s, as the horizon moves on
 _OVERLOAD_MEMORY = 60.0  # s for which shed work leaves a doubt
 
@@ -31,14 +33,15 @@ class Monitor:
     """Takes frames of detections, and warns of collisions.
 
     All storage is allocated here. There is no clock, I/O or randomness inside: the same calls give
-    the same results. `busy` is True while `step` has work to do.
+    the same results. `busy` is True while `step` has work to do. Building one raises MemoryError
+    where the heap is too small, and RuntimeError on a single-precision build.
     """
 
     def __init__(self, config: "Config") -> None:
         if 1.0 + 1e-12 == 1.0:
             raise RuntimeError("needs double precision: this build resolves 4 m at GEO radius")
         self.busy = False
-        self._config = config
+        self.config = config = Config(**config.as_dict())  # its own, and checked once more
         self._journal = journal = Journal()
         self._model = model = Model(config)
         self._intake = Intake(config, journal)
@@ -48,7 +51,25 @@ class Monitor:
         self._scheduler = Scheduler(config, model, self._tracker.tracks, assets, journal)
         self._front: Job[None] | None = None
         self._has_news = self._is_flushing = False
-        self._announced = ""
+        self._announced = "", ""
+        _require_working_room()
+
+    @property
+    def time_ns(self) -> int:
+        return self._journal.time_ns
+
+    def reconfigure(self, config: Config) -> bool:
+        """Take new parameters and keep the tracks. False where the tables' sizes would change."""
+        old = self.config
+        if (config.max_tracks, config.max_detections) != (old.max_tracks, old.max_detections):
+            return False
+        if config != old:
+            for name, value in Config(**config.as_dict()).as_dict().items():
+                setattr(old, name, value)
+            self._model.configure(old)
+            self._tracker.refit_all()
+            self.busy = True
+        return True
 
     def submit(self, frame: "Frame") -> bool:
         """Queue a frame. False if it is refused; a Refusal event then says why."""
@@ -61,7 +82,10 @@ class Monitor:
     def tick(self, time_ns: int) -> None:
         """Let time pass without a frame, so that alerts run out and stale data shows."""
         self.busy = self._has_news = True
-        self._journal.pass_time(time_ns)
+        if time_ns < self.time_ns + _LONGEST_TICK_NS or self._journal.time == -NEVER:
+            self._journal.pass_time(time_ns)
+        else:
+            self._journal.refusal("discontinuity")
 
     def flush(self) -> None:
         """Over the next steps, use every detection held and judge every track afresh."""
@@ -107,10 +131,12 @@ class Monitor:
         journal = self._journal
         budget = self._run_front(_STEP_BUDGET)
         self.busy = budget <= 0 or self._scheduler.run(budget)
-        state = self._state()
+        state = self._state(), self._doubt()
         if state != self._announced:
             self._announced = state
-            journal.events.append(StateChange(time_ns=journal.time_ns, state=state))
+            journal.events.append(
+                StateChange(time_ns=journal.time_ns, state=state[0], doubt=state[1])
+            )
         events, journal.events = journal.events, []
         return events
 
@@ -120,6 +146,7 @@ class Monitor:
             time_ns=journal.time_ns,
             state=self._state(),
             doubt=self._doubt(),
+            degraded=int(self._doubt() != "none"),
             tracks=len(tracks),
             alerts=sum([track.conjunctions.alerts for track in tracks]),
             unjudged=sum([t.conjunctions.unjudged + (t.doubt != "none") for t in tracks]),
@@ -135,7 +162,7 @@ class Monitor:
 
     def tracks(self) -> "Iterator[TrackReport]":
         for track in self._held():
-            yield _report(track, self._config)
+            yield _report(track, self.config)
 
     def conjunctions(self) -> "Iterator[Conjunction]":
         """Every standing conjunction. One whose track has lost its orbit carries that doubt."""
@@ -205,7 +232,7 @@ class Monitor:
 
     def _doubt(self) -> str:
         journal = self._journal
-        if not self._intake.platform.is_known(journal.time, self._config.platform_timeout_s):
+        if not self._intake.platform.is_known(journal.time, self.config.platform_timeout_s):
             return "platform-unknown"
         return "overload" if journal.time - journal.shed_time < _OVERLOAD_MEMORY else "none"
 
@@ -217,6 +244,16 @@ class Monitor:
             if track.number and track.is_worrying():
                 state = "precaution"
         return state
+
+
+def _require_working_room() -> None:
+    """Better to fail now than in mid-encounter. In words, so that it suits 32 and 64 bits."""
+    try:
+        room = [[None] * 28 for _ in range(_WORKING_WORDS // 32)]
+    except MemoryError:
+        room = []
+    if not room:
+        raise MemoryError("the heap is too small: the monitor would have no room to work in")
 
 
 def _report(track: "Track", config: "Config") -> TrackReport:

@@ -140,6 +140,7 @@ class Status(Message):
     state: "danger" where a catastrophic hit threatens; "precaution" where a lesser one does, or
         where something cannot be judged
     doubt: what keeps the monitor as a whole from judging
+    degraded: 1 while there is such a doubt, as when the platform's state is stale
     tracks, alerts, unjudged: how many tracks, alerts, and unjudged tracks and encounters stand now
     backlog: frames and jobs waiting
     frames_accepted, frames_refused, detections_accepted, detections_refused: since the start
@@ -153,6 +154,7 @@ class Status(Message):
         ("time_ns", "q"),
         ("state", STATES),
         ("doubt", DOUBTS),
+        ("degraded", "B"),
         ("tracks", "H"),
         ("alerts", "H"),
         ("unjudged", "H"),
@@ -192,14 +194,14 @@ class TrackEvent(Message):
 
 
 class StateChange(Message):
-    """Event: the spacecraft's state changed.
+    """Event: the spacecraft's state changed, or the monitor became degraded or recovered.
 
     time_ns: the monitor's time
-    state: the new state
+    state, doubt: as in Status
     """
 
     APID = 0x102
-    FIELDS = (("time_ns", "q"), ("state", STATES))
+    FIELDS = (("time_ns", "q"), ("state", STATES), ("doubt", DOUBTS))
 
 
 class Refusal(Message):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _GIVE_WAY = 5.0  # s by which another deadline must be earlier to cut an assessment short
+_OVERDUE = 120.0  # s; work that waits this long has been shed in all but name
 _START_COST = 1500
 
 
@@ -52,6 +53,8 @@ class Scheduler:
             if not self._job:
                 if deadline == NEVER:
                     return False
+                if _OVERDUE < self._journal.time - deadline < NEVER:
+                    self._journal.note_shedding()
                 self._start(urgent, deadline)
                 budget -= _START_COST
             budget = self._continue(budget)

@@ -1,5 +1,7 @@
 """One track against every protected spacecraft: screen, search, weigh the hazard, and warn."""
 
+from math import isfinite
+
 from flight.clock import to_nanoseconds, to_seconds
 from flight.constants import TWO_PI
 from flight.encounter.avoidance import smallest_burn
@@ -39,6 +41,8 @@ def assess(
     journal: "Journal",
 ) -> "Job[None]":
     now = journal.time
+    if not isfinite(sum(track.forecast.values)):
+        raise ArithmeticError("the orbit is not finite")
     other = yield from advance(forces, track.forecast.get(), now)
     track.forecast.put(other)
     for number, ephemeris in enumerate(assets):

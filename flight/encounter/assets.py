@@ -20,7 +20,7 @@ class Ephemeris:
 
     def __init__(self, capacity: int) -> None:
         self.values = doubles(capacity * _WIDTH)
-        self.count = 0
+        self.capacity, self.count = capacity, 0
 
     def add(
         self, time: float, position: "Vector", velocity: "Vector", sigmas: "Sequence[float]"
@@ -30,7 +30,7 @@ class Ephemeris:
         held = [tuple(values[i * _WIDTH : (i + 1) * _WIDTH]) for i in range(self.count)]
         held = [row for row in held if row[0] != time]
         held.append((time,) + tuple(position) + tuple(velocity) + tuple(sigmas))
-        held = sorted(held)[-len(values) // _WIDTH :]
+        held = sorted(held)[-self.capacity :]
         self.count = len(held)
         for index, row in enumerate(held):
             for offset, value in enumerate(row):

@@ -26,6 +26,9 @@ class Model:
     """The forces on an object, and the sizes of the errors that sightings share."""
 
     def __init__(self, config: "Config") -> None:
+        self.configure(config)
+
+    def configure(self, config: "Config") -> None:
         self.forces = Forces(config.area_to_mass_m2_kg)
         self.platform_sigma = 1e-3 * config.platform_sigma_m
         self.pointing_bias = ARCSEC * config.pointing_bias_arcsec

@@ -1,77 +1,114 @@
 """The flight application: a monitor behind a byte stream."""
 
-import gc
 from binascii import crc32
 
 from flight.config import Config
 from flight.inputs import Detection, Frame
 from flight.link import messages, packets
 from flight.link.framing import Deframer, enframe
-from flight.monitor import Monitor
+from flight.link.stopwatch import ticks_diff, ticks_us
+from flight.link.supervisor import Supervisor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from flight.message import Message
+    from flight.snapshot import Snapshots
 
 _CHUNK_SIZE = 128  # bytes read in one poll, which bounds its time
+_BEACON_US = 2_000_000  # between repeats of unacknowledged alerts, and of housekeeping
 
 
 class Application:
-    """Serves the link on `stream`. Without a `config` it waits for one from the ground.
+    """Serves the link on `stream`. Without a `config` or a snapshot it waits for the ground's.
 
     The stream must not block: `readinto(buffer)` and `write(data)` return how many bytes they
-    moved, or None for none, as a `machine.UART` does. `monitor` is the Monitor, or None.
+    moved, or None for none, as a `machine.UART` does. With `snapshots` it starts from the newest,
+    and keeps them fresh. `watchdog` is called at the end of every poll.
     """
 
-    def __init__(self, stream: "Any", config: "Config | None" = None) -> None:
-        self._stream = stream
+    def __init__(
+        self,
+        stream: "Any",
+        config: "Config | None" = None,
+        snapshots: "Snapshots | None" = None,
+        watchdog: "Callable[[], object] | None" = None,
+    ) -> None:
+        self._stream, self._watchdog = stream, watchdog
         self._chunk = bytearray(_CHUNK_SIZE)
         self._taken = self._filled = 0
         self._unsent = b""
-        self._counts: dict[int, int] = {}
         self._status = messages.LinkStatus()
         self._lock_step = False
         self._last_command: Any = None  # (APID, sequence count, CRC)
         self._last_answer = b""
         self._run: Any = None  # the Run in progress
+        self._report: Any = None
         self._steps = 0
-        self._configure(config)
+        self._beacon = ticks_us()
+        self._supervisor = Supervisor(config, snapshots)
+        self._size_buffer()
+
+    @property
+    def monitor(self) -> "Any":
+        """The Monitor, or None."""
+        return self._supervisor.monitor
 
     def poll(self) -> bool:
-        """Do one bounded piece of work: a write, a command, a packet or a step of the monitor.
+        """Do a bounded piece of work: at most one write, command, step and part of a snapshot.
 
         Returns False when there was nothing to do, and then it has allocated nothing.
         """
-        if self._unsent:
-            self._unsent = self._unsent[self._stream.write(self._unsent) or 0 :]
-            return True
-        if self._run:
-            self._continue_run()
-            return True
-        received = self._receive()
-        if self._lock_step or self._unsent or not self.monitor:
-            return received
-        message = self._next_message()
-        if message:
-            self._unsent = enframe(packets.encode(message, self._counts))
-            return True
-        return self._step() or received
+        worked = self._poll_in_lock_step() if self._lock_step else self._poll_freely()
+        if self._watchdog:
+            self._watchdog()
+        return worked
 
-    def _configure(self, config: "Config | None") -> None:
-        # Two monitors do not fit the heap: drop all that refers to the old one first.
-        self.monitor: Any = None
-        self._report: Any = None
-        self._events: list[Message] = []
-        frame_size = packets.end_of(Frame)
-        if config:  # one detection too many still fits, so that the monitor can refuse it by name
-            frame_size += (config.max_detections + 1) * packets.end_of(Detection)
-        self._deframer = Deframer(packets.HEADER_SIZE + max(frame_size, packets.end_of(Config)))
-        if config:
-            gc.collect()
-            self.monitor = Monitor(config)
+    def _poll_in_lock_step(self) -> bool:
+        if self._unsent:
+            self._write()
+        elif self._supervisor.save():
+            pass
+        elif self._run:
+            self._continue_run()
+        else:
+            return self._receive()
+        return True
+
+    def _poll_freely(self) -> bool:
+        """The monitor steps whatever the link does."""
+        supervisor = self._supervisor
+        worked = self._write() if self._unsent else self._receive()
+        if self._lock_step or not supervisor.monitor:
+            return worked
+        if not self._unsent:
+            packet = self._next_packet() or self._next_beacon()
+            if packet:
+                self._unsent, worked = enframe(packet), True
+        supervisor.trim()
+        saved, stepped = supervisor.save(), supervisor.step()
+        return worked or saved or stepped
+
+    def _write(self) -> bool:
+        sent = self._stream.write(self._unsent)
+        if sent:
+            self._unsent = self._unsent[sent:]
+        return True
+
+    def _next_beacon(self) -> bytes:
+        if 0 <= ticks_diff(ticks_us(), self._beacon) < _BEACON_US:
+            return b""
+        self._beacon = ticks_us()
+        self._supervisor.repeat_alerts()
+        return self._encode(self._supervisor.housekeeping())
+
+    def _size_buffer(self) -> None:
+        size = packets.end_of(Frame)
+        if self.monitor:  # one detection too many still fits, so that it is refused by name
+            size += (self.monitor.config.max_detections + 1) * packets.end_of(Detection)
+        self._deframer = Deframer(packets.HEADER_SIZE + max(size, packets.end_of(Config)))
 
     def _receive(self) -> bool:
         """Take bytes as far as the end of one frame. Returns whether there were any."""
@@ -93,7 +130,7 @@ class Application:
         identity = apid, count, crc32(packet)
         if not packet:
             self._status.corrupt += 1
-            self._unsent = self._acknowledgement(identity, "corrupt", None)
+            self._unsent = self._acknowledgement(identity, "corrupt", b"")
         elif apid >= packets.FIRST_TELEMETRY_APID:
             self._status.rejected += 1  # our own echo: answering it would never end
         elif identity == self._last_command:
@@ -109,29 +146,57 @@ class Application:
                 self._execute(command)
 
     def _execute(self, command: "Message") -> None:
+        supervisor, monitor = self._supervisor, self.monitor
+        result = "done"
+        reply: Message | None = None
         if isinstance(command, messages.Hello):
-            self._status = messages.LinkStatus()
-            agreed = command.version == messages.VERSION
-            if agreed:
-                self._lock_step = command.mode == "lock-step"
-            self._answer("done" if agreed else "wrong-version", self._status)
+            result, reply = self._greet(command), self._status
         elif isinstance(command, Config):
-            self._answer(self._reconfigure(command))
-        elif not self.monitor:
-            self._answer("not-configured")
+            if monitor and monitor.reconfigure(command):
+                supervisor.must_save = True
+            else:
+                monitor = None
+                result = self._restart(command)
+        elif not monitor:
+            result = "not-configured"
+        elif isinstance(command, messages.Restart):
+            config, monitor = monitor.config, None
+            result = self._restart(config)
         elif isinstance(command, messages.Report):
             self._report = self._reports()
-            self._answer("done")
+        elif isinstance(command, messages.Housekeep):
+            reply = supervisor.housekeeping()
+        elif isinstance(command, messages.AcknowledgeAlert):
+            supervisor.outbox.acknowledge(command.track, command.asset, command.time_ns)
         elif not isinstance(command, messages.Run):
-            self._answer("done" if messages.apply(command, self.monitor) else "refused")
+            result = "done" if messages.apply(command, monitor) else "refused"
+            supervisor.must_save |= isinstance(command, messages.LASTING)
         elif self._lock_step:
             self._run = command
+            return
         else:
-            self._answer("wrong-mode")
+            result = "wrong-mode"
+        self._answer(result, self._encode(reply) if reply else b"")
 
-    def _reconfigure(self, config: Config) -> str:
+    def _greet(self, hello: messages.Hello) -> str:
+        supervisor = self._supervisor
+        self._status = messages.LinkStatus(
+            configured=bool(self.monitor),
+            restored=supervisor.was_restored,
+            time_ns=self.monitor.time_ns if self.monitor else 0,
+        )
+        if hello.version != messages.VERSION:
+            return "wrong-version"
+        self._lock_step = hello.mode == "lock-step"
+        supervisor.trim()
+        supervisor.repeat_alerts()
+        return "done"
+
+    def _restart(self, config: Config) -> str:
+        self._report = None
         try:
-            self._configure(config)
+            self._supervisor.restart(config)
+            self._size_buffer()
         except MemoryError:
             return "no-memory"
         except RuntimeError:
@@ -144,39 +209,35 @@ class Application:
         yield from self.monitor.conjunctions()
         yield self._status
 
-    def _next_message(self) -> "Message | None":
-        """The monitor does not step while this has more, so a report is of one moment."""
-        if self._events:
-            return self._events.pop(0)
+    def _next_packet(self) -> bytes:
+        """In lock step the monitor waits while this has more, so a report is of one moment."""
+        if self._supervisor.packets:
+            return self._supervisor.packets.pop(0)
         if self._report:
             for message in self._report:
-                return message
+                return self._encode(message)
             self._report = None
-        return None
-
-    def _step(self) -> bool:
-        if not self.monitor.busy:
-            return False
-        self._events.extend(self.monitor.step())
-        return True
+        return b""
 
     def _continue_run(self) -> None:
-        reply = self._next_message()
-        if not reply and self._steps < self._run.max_steps and self._step():
+        reply = self._next_packet()
+        if not reply and self._steps < self._run.max_steps and self._supervisor.step():
             self._steps += 1
         else:
             self._run = None
             self._answer("done", reply)
 
-    def _answer(self, result: str, reply: "Message | None" = None) -> None:
+    def _encode(self, message: "Message") -> bytes:
+        return packets.encode(message, self._supervisor.counts)
+
+    def _answer(self, result: str, reply: bytes = b"") -> None:
         """Answer the command in hand, and keep the bytes in case it comes again."""
         if result not in ("done", "refused"):
             self._status.rejected += 1
         self._unsent = self._last_answer = self._acknowledgement(self._last_command, result, reply)
 
-    def _acknowledgement(self, command: "Any", result: str, reply: "Message | None") -> bytes:
-        packet = packets.encode(reply, self._counts) if reply else b""
-        reply_apid, reply_count = packets.address(packet)
+    def _acknowledgement(self, command: "Any", result: str, reply: bytes) -> bytes:
+        reply_apid, reply_count = packets.address(reply)
         ack = messages.Ack(
             apid=command[0],
             count=command[1],
@@ -186,4 +247,4 @@ class Application:
             reply_apid=reply_apid,
             reply_count=reply_count,
         )
-        return (enframe(packet) if reply else b"") + enframe(packets.encode(ack, self._counts))
+        return (enframe(reply) if reply else b"") + enframe(self._encode(ack))

@@ -88,6 +88,58 @@ class Flush(Message):
     FIELDS = Report.FIELDS
 
 
+class Restart(Message):
+    """Command: forget every track, alert and asset, and keep the configuration.
+
+    spare: zero
+    """
+
+    APID = 0x005
+    FIELDS = Report.FIELDS
+
+
+class Housekeep(Message):
+    """Command: reply with Housekeeping.
+
+    spare: zero
+    """
+
+    APID = 0x006
+    FIELDS = Report.FIELDS
+
+
+class AcknowledgeAlert(Message):
+    """Command: the ground has this Alert, so it need not be sent again.
+
+    track, asset, time_ns: those of the Alert; later word on it is still sent
+    """
+
+    APID = 0x007
+    FIELDS = (("track", "I"), ("asset", "B"), ("time_ns", "q"))
+
+
+class Housekeeping(Message):
+    """The application's health. The fields after these six are Status's.
+
+    worst_step_us: the longest step since the start
+    free_heap: bytes, garbage not counted as free; zero on CPython
+    unacknowledged: alerts that are still being sent
+    events_dropped: events given up because the link took nothing, or the outbox was full
+    snapshots: the sequence number of the latest snapshot
+    snapshot_errors: snapshots that could not be written
+    """
+
+    APID = 0x132
+    FIELDS = (
+        ("worst_step_us", "I"),
+        ("free_heap", "I"),
+        ("unacknowledged", "B"),
+        ("events_dropped", "I"),
+        ("snapshots", "I"),
+        ("snapshot_errors", "I"),
+    ) + Status.FIELDS
+
+
 class Ack(Message):
     """The end of the answer to a command, or word of a frame that could not be read.
 
@@ -117,6 +169,8 @@ class LinkStatus(Message):
     corrupt: frames that failed their CRC or overflowed the buffer
     rejected: intact packets that were not executed
     repeated: commands that came again, and were answered again without being executed
+    configured, restored: 1 where it had a monitor at the Hello; where that came from a snapshot
+    time_ns: that monitor's time
     """
 
     APID = 0x131
@@ -125,12 +179,30 @@ class LinkStatus(Message):
         ("corrupt", "I", 0),
         ("rejected", "I", 0),
         ("repeated", "I", 0),
+        ("configured", "B", 0),
+        ("restored", "B", 0),
+        ("time_ns", "q", 0),
     )
 
 
-COMMANDS = (Frame, Run, AssetState, Tick, Report, Flush, ClearAsset, PriorOrbit, Config, Hello)
+COMMANDS = (
+    Frame,
+    Run,
+    AssetState,
+    Tick,
+    Report,
+    Flush,
+    ClearAsset,
+    PriorOrbit,
+    Config,
+    Hello,
+    AcknowledgeAlert,
+    Housekeep,
+    Restart,
+)
+LASTING = (AssetState, ClearAsset, PriorOrbit, Flush)  # commands that call for a snapshot
 EVENTS = (Alert, TrackEvent, StateChange, Refusal)
-TELEMETRY = (Ack, LinkStatus, Status, TrackReport, Conjunction) + EVENTS
+TELEMETRY = (Ack, LinkStatus, Housekeeping, Status, TrackReport, Conjunction) + EVENTS
 
 
 def apply(command: Message, monitor: "Monitor") -> bool:

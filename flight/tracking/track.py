@@ -93,6 +93,12 @@ class Track:
     def is_worrying(self) -> bool:
         return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
 
+    def worth(self) -> int:
+        """Lowest for the first to evict: free, without an orbit, harmless, in view, unjudged."""
+        if not (self.number and self.has_orbit):
+            return min(self.number, 1)
+        return 4 if self.is_worrying() else 2 + self.is_followed
+
     def is_young(self) -> bool:
         return self.observations < _YOUNG
 

@@ -56,6 +56,12 @@ class Tracker:
                 track.want_fit(self._journal.time)
             track.want_assessment(self._journal.time)
 
+    def refit_all(self) -> None:
+        for track in self.tracks:
+            if track.number:
+                track.needs_refit = True
+                track.want_fit(self._journal.time)
+
     def watch(self, prior: "PriorOrbit") -> str:
         """The reason for refusing a prior orbit, or ""."""
         known = [track for track in self.tracks if track.catalog_number == prior.catalog_number]
@@ -106,6 +112,11 @@ class Tracker:
         """Move the window to the tracklet's track. Unless final, it may wait to learn which."""
         if not tracklet.window.count:
             return
+        if tracklet.is_dismissed and all(track.number for track in self.tracks):
+            self._journal.note_shedding()
+            tracklet.empty_window()
+            return
+        tracklet.is_dismissed = False
         points, used = yield from normal_points(tracklet.window, tracklet.is_smooth())
         is_urgent, tracklet.was_offered = tracklet.track is None, True
         track = tracklet.track or (yield from self._find_track(points, is_final))
@@ -187,20 +198,19 @@ class Tracker:
         return track
 
     def _open_track(self) -> "Track | None":
-        """A free slot, or that of the least threatening object out of sight; never an alert's."""
+        """A free slot, or else that of the least threatening object. Never an alert's."""
         choices = [
-            (
-                track.number and (1 + track.has_orbit + track.conjunctions.unjudged),
-                track.last_seen(),
-                i,
-            )
-            for i, track in enumerate(self.tracks)
-            if not (track.is_followed or track.conjunctions.alerts)
+            (track.worth(), track.last_seen(), index)
+            for index, track in enumerate(self.tracks)
+            if not (track.conjunctions.alerts or (track.is_followed and track.is_worrying()))
         ]
         if not choices:
             self._journal.note_shedding()
             return None
         track = self.tracks[min(choices)[2]]
+        for tracklet in self.association.tracklets:
+            if tracklet.track is track:
+                tracklet.track, tracklet.is_dismissed = None, True
         if track.number:
             self._journal.track_event(track.number, "evicted")
         self.last_number += 1

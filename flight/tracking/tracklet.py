@@ -46,6 +46,7 @@ class Tracklet:
         self.count = self.ranges = self.missed = 0
         self.score = 0.0
         self.was_offered = False  # to the tracks, once confirmed
+        self.is_dismissed = False  # judged harmless, and gave up its track to an unknown object
         self.seen = self.interval = self.variance = self.jerk = self.range_jerk = 0.0
         self.scatter = 1.0  # of the surprises over what was expected, for understated noise
 
@@ -55,7 +56,7 @@ class Tracklet:
         )
         self.track = None
         self.count = self.ranges = 0
-        self.score, self.was_offered = 0.0, False
+        self.score, self.was_offered, self.is_dismissed = 0.0, False, False
         self.jerk, self.range_jerk, self.scatter = 0.0, 0.0, 1.0
         self.seen = first.time
         self.empty_window()

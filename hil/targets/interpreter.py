@@ -13,6 +13,7 @@ from pathlib import Path
 
 import flight
 from ground.errors import LinkError
+from hil.bundle import cached_bundle
 from hil.targets.base import SerialTarget
 from hil.targets.ulab import node_command, require_runtime
 
@@ -88,10 +89,13 @@ def last_words(output: str) -> str:
 
 def stage_library(folder: Path) -> Path:
     """Copy `flight` into a folder of its own: where it is installed, it has CPython's packages
-    for neighbours, and MicroPython must not find those.
+    for neighbours, and MicroPython must not find those. Its compiled bundle goes in `linked`.
     """
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(flight.__file__).parent, folder / "flight", ignore=ignore)
+    (folder / "linked").mkdir()
+    with suppress(LinkError):  # without a compiler the source serves, on a larger heap
+        (folder / "linked" / "flight.mpy").write_bytes(cached_bundle())
     return folder
 
 

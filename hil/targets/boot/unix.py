@@ -6,9 +6,13 @@ import sys
 
 
 def serve(library: str, descriptor: int) -> None:
-    sys.path[:] = [library]
-    # Collecting often while compiling packs the code together, and leaves the rest in one piece.
+    # Collecting often while loading packs the code together, and leaves the rest in one piece.
     gc.threshold(16384)  # type: ignore[attr-defined]
+    try:
+        sys.path[:] = [library + "/linked"]
+        __import__("flight")
+    except (ImportError, ValueError):  # no bundle, or one for another version of MicroPython
+        sys.path[:] = [library]
     from flight.link.application import Application
 
     gc.threshold(-1)  # type: ignore[attr-defined]

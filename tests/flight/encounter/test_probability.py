@@ -1,5 +1,4 @@
 import csv
-import re
 from math import cos, exp, expm1, inf, nan, pi, sin, sqrt
 
 import numpy as np
@@ -17,6 +16,7 @@ from flight.encounter.probability import (
     is_positive_definite,
     probability_job,
 )
+from ground.formats import read_cdm
 from tests.flight.two_body import on_micropython
 
 
@@ -34,26 +34,15 @@ def by_quadrature(x, y, sigma_x, sigma_y):
     return quad(strip, -pi / 2, pi / 2, points=points, epsabs=1e-40, epsrel=1e-8, limit=500)[0]
 
 
-def read_object(text):
-    """The state and the inertial position covariance in one object's part of a CDM."""
-    field = dict(re.findall(r"^(\w+)\s*=\s*(\S+)", text, re.MULTILINE))
-    state = np.array([float(field[key]) for key in ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")])
-    keys = ["CR_R", "CT_R", "CN_R"], ["CT_R", "CT_T", "CN_T"], ["CN_R", "CN_T", "CN_N"]
-    local = np.array([[float(field[key]) for key in row] for row in keys]) * 1e-6
-    radial, normal = state[:3], np.cross(state[:3], state[3:])
-    axes = np.array([axis / norm(axis) for axis in (radial, np.cross(normal, radial), normal)])
-    return state, axes.T @ local @ axes
-
-
 def test_real_conjunctions_match_cara(shared_data):
     folder = shared_data / "conjunction" / "cara"
     rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
     assert len(rows) == 27
     for row in rows:
-        parts = re.split(r"(?m)^OBJECT\s*=", (folder / f"{row['Conjunction_ID']}.cdm").read_text())
-        (first, first_covariance), (second, second_covariance) = map(read_object, parts[1:])
-        relative, covariance = second - first, first_covariance + second_covariance
-        plane = encounter_plane(relative[:3], relative[3:], covariance)
+        cdm = read_cdm(folder / f"{row['Conjunction_ID']}.cdm")
+        first, second = cdm.primary.orbit, cdm.secondary.orbit
+        relative = second.position - first.position, second.velocity - first.velocity
+        plane = encounter_plane(*relative, (first.covariance + second.covariance)[:3, :3])
         probability = collision_probability(*plane[4:], *plane[2:4], float(row["HBR_m"]) / 1e3)
         assert probability == pytest.approx(float(row["Pc2D"]), rel=1e-4, abs=1e-30)
 

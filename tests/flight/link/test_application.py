@@ -135,7 +135,7 @@ def test_commands_with_scrambled_contents_are_each_answered():
         packet = bytearray(packets.encode(draw.choice(commands), ground.counts))
         for _ in range(draw.randint(1, 4)):
             packet[draw.randrange(1, len(packet))] = draw.randrange(256)
-        assert isinstance(decoded(ground.exchange(enframe(bytes(packet))))[0], Ack)
+        assert Ack in map(type, decoded(ground.exchange(enframe(bytes(packet)))))
 
 
 @pytest.fixture(scope="module")
