@@ -1,6 +1,6 @@
 """The closest approaches within the steps that the filters kept."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from ground.time import SECOND_NS
 
 _SLOPE_NS = SECOND_NS // 20
 _RESOLUTION_NS = 1000
+_FLAT_NS, _FLAT_KM = 600 * SECOND_NS, 1e-6
 _TOGETHER_KM = 0.001  # nearer than this, docked objects would show a minimum at every rounding
 
 
@@ -43,6 +44,21 @@ def approaches_in(
             close = np.linalg.norm(apart, axis=1) < threshold_km
             for k, time_ns in zip(objects[chosen][close], times[close].tolist(), strict=True):
                 yield _approach(element_sets[k], time_ns, cut, window)
+
+
+def distinct(approaches: Iterable[Approach]) -> list[Approach]:
+    """In order of time. Rounding splits a very flat minimum into several: the first stands."""
+    kept: list[Approach] = []
+    latest: dict[str, Approach] = {}
+    for each in sorted(approaches, key=lambda each: (each.tca_ns, each.elements.number)):
+        before, latest[each.elements.number] = latest.get(each.elements.number), each
+        if (
+            before is None
+            or each.tca_ns - before.tca_ns > _FLAT_NS
+            or abs(each.miss_km - before.miss_km) > _FLAT_KM
+        ):
+            kept.append(each)
+    return kept
 
 
 def _closing(

@@ -9,7 +9,7 @@ from ground.ephemeris import Ephemeris
 from ground.errors import InputError
 from ground.formats.tle import ElementSet
 from ground.screen.bounds import Bounds, motion_bounds
-from ground.screen.minima import approaches_in
+from ground.screen.minima import approaches_in, distinct
 from ground.screen.result import Approach
 from ground.screen.sieve import Steps, close_nodes_unbounded, close_steps, share_heights
 from ground.screen.window import Window, window_count, windows
@@ -50,7 +50,7 @@ class Search:
             self._examine(waiting, window)
             if progress:
                 progress(100 * (done + 1), total)
-        self.approaches.sort(key=lambda each: (each.tca_ns, each.elements.number))
+        self.approaches = distinct(self.approaches)
 
     def kept(self) -> dict[str, int]:
         counts = {name: int(objects.sum()) for name, objects in self._kept.items()}
