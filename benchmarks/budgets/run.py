@@ -144,10 +144,9 @@ def scaling(folder: Path) -> None:
         replays = [rig.on_micropython(heap_kib=ROOMY_KIB // 4) for _ in range(3)]
         turns, first = in_turns(replays)[:, 1:], replays[0]
         per_frame = min(replay["frame"][:, 1:].sum(axis=1).mean() for replay in replays) / 1e3
-        print(
-            f"{tracks}, {first['sample'][:, 0].min() / 1024:.0f}, {turns.mean():,.0f}, "
-            f"{turns.max():,.0f}, {per_frame:.1f}, {longest_backlog(first)}, {first['end'][0][1]:.0f}"
-        )
+        live, shed = first["sample"][:, 0].min() / 1024, first["end"][0][1]
+        figures = tracks, live, turns.mean(), turns.max(), per_frame, longest_backlog(first), shed
+        print(", ".join(f"{figure:.0f}" for figure in figures))
 
 
 if __name__ == "__main__":

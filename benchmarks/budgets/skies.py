@@ -1,4 +1,4 @@
-"""The skies that the budgets are measured on, as streams of command packets. A frame each second."""
+"""The skies that the budgets are measured on, as commands. They have a frame each second."""
 
 import numpy as np
 
