@@ -122,7 +122,7 @@ def assess(
         for each, is_sound in zip(objects, sound, strict=True)
         if not is_sound
     ]
-    faults = _missing_uncertainty(objects)
+    faults = ([cdm.contradiction] if cdm.contradiction else []) + _missing_uncertainty(objects)
     estimate = wider = None
     try:
         with located(cdm.path):

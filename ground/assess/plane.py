@@ -44,6 +44,8 @@ class Plane:
                 f"the encounter is long: it lasts {self.duration_s:,.0f} s, "
                 f"{self.duration_s / self.period_s:,.2f} of an orbit"
             )
+        elif self.miss_km > _LONGEST_ORBITS * self.period_s * self.speed_km_s:
+            doubts.append("the encounter is slow: gravity bends the relative path as it passes")
         if self.bend_km > _MOST_BEND_SIGMAS * max(self.sigmas_km[1], self.radius_km):
             doubts.append(
                 f"the uncertainty is curved: it bends by {self.bend_km * 1e3:,.0f} m "

@@ -32,7 +32,10 @@ def write_report(
         page.banner("Not assessed", str(refusal), "caution")
     if len(ranked) > 1:
         columns = ["TCA", "Miss", "Probability", "2D value", "2D assumptions"]
-        rows = [[title(each), *map(facts(each).get, columns), verdict(each)] for each in ranked]
+        rows = [
+            [title(each), *map(facts(each).get, columns), verdict(each).partition(":")[0]]
+            for each in ranked
+        ]
         page.table(["Objects", *columns, "Verdict"], rows)
     for result in ranked:
         _add_conjunction(page, result)
@@ -44,7 +47,9 @@ def _add_conjunction(page: Page, result: Assessment) -> None:
     tone: Tone = "bad" if result.alert else "good" if clear else "caution"
     page.section(title(result))
     page.banner(verdict(result), Path(result.cdm.path).name, tone)
-    page.facts(facts(result))
+    figures = facts(result)
+    page.text(f"TCA {figures.pop('TCA')}. Method: {figures.pop('Method')}.")
+    page.facts(figures)
     for sentence in (*result.reasons, *result.notes):
         page.text(f"{sentence[0].upper()}{sentence[1:]}.")
     with chart(1, 2, height_in=3.6) as (figure, (left, right)):

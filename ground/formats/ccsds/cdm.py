@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import norm
 
 from ground.errors import InputError, located, quoted
 from ground.formats.ccsds import states
@@ -74,6 +75,7 @@ class Cdm:
     primary: CdmObject
     secondary: CdmObject
     hard_body_m: float | None = None
+    contradiction: str = ""  # how the message disagrees with itself, if it does
 
 
 def read_conjunction(message: Message) -> Cdm:
@@ -88,13 +90,24 @@ def read_conjunction(message: Message) -> Cdm:
         raise InputError("a CDM needs OBJECT1 and OBJECT2, once each", message.path, line)
     _refuse_cut_number(message)
     primary, secondary = (_object(by_label[label], tca_ns) for label in sorted(by_label))
-    return Cdm(
-        message.path,
-        tca_ns,
-        primary,
-        secondary,
-        _radius(relative_items, object_items, message.path),
-    )
+    radius_m = _radius(relative_items, object_items, message.path)
+    contradiction = _contradiction(relative, primary.orbit, secondary.orbit)
+    return Cdm(message.path, tca_ns, primary, secondary, radius_m, contradiction)
+
+
+def _contradiction(relative: Block, first: Orbit, second: Orbit) -> str:
+    """A wrong digit or frame in a state would otherwise pass for a wide miss."""
+    try:
+        relative.check_numbers({"MISS_DISTANCE": "m"})
+        stated_km = relative.required_number("MISS_DISTANCE") / 1e3
+    except InputError:  # it is only a check, and no reason to refuse the states
+        return ""
+    position, velocity = second.position - first.position, second.velocity - first.velocity
+    speed = norm(velocity)
+    miss_km = norm(np.cross(position, velocity)) / speed if speed else norm(position)
+    if miss_km <= 1.1 * stated_km + 0.01:
+        return ""
+    return f"the states miss by {miss_km:,.3f} km, but MISS_DISTANCE is {stated_km:,.3f} km"
 
 
 def _sections(message: Message) -> list[list[Item]]:
