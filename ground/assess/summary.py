@@ -21,7 +21,9 @@ def title(result: Assessment) -> str:
 
 def facts(result: Assessment) -> dict[str, str]:
     plane, estimate = result.plane, result.estimate
-    error = f" +/- {estimate.standard_error:.0e}" if estimate and estimate.probability else ""
+    error = ""
+    if estimate and estimate.probability:
+        error = f" +/- {estimate.standard_error / estimate.probability:.1%}"
     span = f", within {result.span_s:,.0f} s of the TCA" if result.span_s else ""
     return {
         "TCA": format_utc(result.tca_ns),
