@@ -40,7 +40,7 @@ def high_orbits(path):
     return [each for each in sets if 2 * np.pi / each.satellite.no_kozai >= 225.0], start_ns
 
 
-def simulate(sets, start_ns, count, seed, error_km=2.0, noise_arcsec=2.0, fields=0):
+def simulate(sets, start_ns, count, seed, error_km=3.0, noise_arcsec=2.0, fields=0):
     """Tracklets of objects above 15 degrees, and the catalogue less a tenth of its objects.
 
     Each object is off its elements by `error_km` on each axis, and by the matching speed.
@@ -123,8 +123,8 @@ def every_pair_s(night, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("catalog")
-    parser.add_argument("--nights", type=int, default=5)
-    parser.add_argument("--error-km", type=float, default=2.0, help="on each axis")
+    parser.add_argument("--nights", type=int, default=10)
+    parser.add_argument("--error-km", type=float, default=3.0, help="on each axis")
     parser.add_argument("--fields", type=int, default=0, help="start tracklets at so many instants")
     parser.add_argument("--no-baseline", action="store_true")
     arguments = parser.parse_args()

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ground.correlate.stages import identify
     from ground.correlate.reading import read_tracklets
     from ground.correlate.result import Candidate, Correlation, Match
+    from ground.correlate.stages import identify
     from ground.correlate.tracklets import Tracklet, form_tracklets
 
 __all__ = [

@@ -80,7 +80,7 @@ class _Linear:
 def weigh_rows(
     objects: Objects, tracklet: NDArray, body: NDArray, rows: Sights, probe: NDArray
 ) -> Evidence:
-    """`rows` and `probe` are given for each pair; the state's error is taken at the probe's time."""
+    """`rows` and `probe` are each pair's; the state's error is taken at the probe's time."""
     pair = np.arange(len(body))
     states = objects.states(body, rows.time_ns)
     sound = np.isfinite(states).all(axis=(1, 2))

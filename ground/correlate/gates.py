@@ -21,7 +21,7 @@ HOUR_NS = 60 * MINUTE_NS
 _TIDE_PER_S2 = 3e-13  # the Sun's and Moon's, for each km of radius
 _SPEED_SLACK = 2e-3  # SGP4's velocity is not quite the rate of its position
 _FASTEST_KM_S = 11.2
-_PAIRS_AT_ONCE = 200_000
+_PAIRS_AT_ONCE = 60_000
 
 
 class Hour:
@@ -51,7 +51,7 @@ class Hour:
         )
 
     def sift(self, probes: Sights) -> tuple[NDArray, NDArray, NDArray]:
-        """How many objects each probe keeps in stage 1, and the (probe, object) pairs of stage 2."""
+        """Each probe's count in stage 1, and the (probe, object) pairs of stage 2."""
         size = max(1, _PAIRS_AT_ONCE // max(len(self.which), 1))
         counts, found = [], []
         for start in range(0, len(probes.time_ns), size):
@@ -65,44 +65,54 @@ class Hour:
         return np.concatenate(counts), probe, body
 
     def _noise_km(self, probes: Sights) -> NDArray:
-        farthest = length(probes.observer_km)[:, None] + self.apogee
         ranging = np.where(probes.range_km > 0.0, probes.sigma_range_km, 0.0)
         fixed = ranging + probes.sigma_time_s * _FASTEST_KM_S
-        return errors.GATE_SIGMAS * (probes.sigma_rad[:, None] * farthest + fixed[:, None])
+        fixed += probes.sigma_rad * length(probes.observer_km)
+        terms = errors.GATE_SIGMAS * np.array([probes.sigma_rad, fixed], dtype=np.float32)
+        return terms[0, :, None] * self.apogee.astype(np.float32) + terms[1, :, None]
 
     def _by_inclination(self, probes: Sights, noise_km: NDArray) -> NDArray:
         """Stage 1: between perigee and apogee, the line of sight must meet the orbit's plane."""
-        along = dot(probes.observer_km, probes.direction)[:, None]
-        radius2 = dot(probes.observer_km, probes.observer_km)[:, None]
-        margin = self.margin + noise_km
-        inner2, outer2 = np.maximum(self.perigee - margin, 0.0) ** 2, (self.apogee + margin) ** 2
+        # Every pair comes through here. Single precision is twice as fast, and good to metres.
+        observer, direction, normal, perigee, apogee, margin, plane_margin = (
+            each.astype(np.float32)
+            for each in (
+                *(probes.observer_km, probes.direction, self.normal),
+                *(self.perigee, self.apogee, self.margin, self.plane_margin),
+            )
+        )
+        along, radius2 = dot(observer, direction)[:, None], dot(observer, observer)[:, None]
+        margin = margin + noise_km
+        inner2, outer2 = np.maximum(perigee - margin, 0.0) ** 2, (apogee + margin) ** 2
         abeam2 = radius2 - along**2
         near = (np.sqrt(np.maximum(inner2 - abeam2, 0.0)) - along) * (radius2 < inner2)
         far = np.sqrt(np.maximum(outer2 - abeam2, 0.0)) - along
-        height, climb = probes.observer_km @ self.normal.T, probes.direction @ self.normal.T
+        height, climb = observer @ normal.T, direction @ normal.T
         middle, half = 0.5 * (far + near), 0.5 * (far - near)
         clearance = np.abs(height + middle * climb) - half * np.abs(climb)
-        return (clearance <= self.plane_margin + noise_km) & (outer2 >= abeam2) & (half >= 0.0)
+        return (clearance <= plane_margin + noise_km) & (outer2 >= abeam2) & (half >= 0.0)
 
     def _by_kepler(
         self, probes: Sights, noise_km: NDArray, kept: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Stage 2: on its ellipse, the object must be near the line of sight at the time."""
         seconds = (probes.time_ns - self.time_ns) / SECOND_NS
-        reach = self.margin + noise_km
+        observer, kept = probes.observer_km, np.flatnonzero(kept)
+        probe, body = np.divmod(kept, len(self.which))
+        reach = self.margin[body] + noise_km.take(kept)
         # Kepler's equation is solved only for those that could get there at their top speed.
-        position, observer = self.states[:, :3], probes.observer_km
-        along = probes.direction @ position.T - dot(probes.direction, observer)[:, None]
-        range2 = dot(position, position) - 2.0 * observer @ position.T
-        across2 = range2 + dot(observer, observer)[:, None] - np.maximum(along, 0.0) ** 2
-        travel = np.outer(np.abs(seconds), self.top_speed)
-        probe, body = np.nonzero(kept & (across2 <= (reach + travel) ** 2))
+        position = self.states[:, :3]
+        along = (probes.direction @ position.T).take(kept) - dot(probes.direction, observer)[probe]
+        range2 = dot(position, position)[body] - 2.0 * (observer @ position.T).take(kept)
+        across2 = range2 + dot(observer, observer)[probe] - np.maximum(along, 0.0) ** 2
+        near = across2 <= (reach + np.abs(seconds)[probe] * self.top_speed[body]) ** 2
+        probe, body, reach = probe[near], body[near], reach[near]
 
         there = advance(self.states[body], seconds[probe, None], oblate=False)[0][:, 0]
         sight, direction = there - observer[probe], probes.direction[probe]
         measured = probes.range_km[probe]
         ranges = np.where(measured > 0.0, measured, np.maximum(dot(sight, direction), 0.0))
-        close = length(sight - ranges[:, None] * direction) <= reach[probe, body]
+        close = length(sight - ranges[:, None] * direction) <= reach
         return probe[close], body[close]
 
 

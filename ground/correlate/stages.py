@@ -52,7 +52,7 @@ def identify(tracklets: Sequence[Tracklet], catalog: Catalog) -> Correlation:
 
 
 class Search:
-    """One night's tracklets against its objects. `kept` counts each one's pairs in stages 1 to 4."""
+    """One night's tracklets against its objects. `kept` counts their pairs in stages 1 to 4."""
 
     def __init__(self, tracklets: Sequence[Tracklet], objects: Objects):
         self.tracklets, self.objects, self.sights = tracklets, objects, Sights.of(tracklets)
