@@ -20,6 +20,7 @@ from ground.time import format_utc
 FORMAT_VERSION = 1
 _TIMES_PER_REVOLUTION = 72
 _TOLERANCE = 0.005  # of the impulse; the size returned is on the safe side
+_MARGIN = 1.05  # at the very edge, any error of the burn or of navigation would undo it
 _WORTH_TRYING = 0.98  # of the best impulse so far
 _LEAST_KM_S = 1e-9
 _MOST_M_S = 1000.0
@@ -44,6 +45,7 @@ class Risk:
             "probability": self.assessment.probability,
             "probability_2d": self.assessment.probability_2d,
             "method": self.assessment.method,
+            "notes": list(self.assessment.notes),
         }
 
 
@@ -93,8 +95,10 @@ def advise(
         the CDM's file, and an end of None is a second before the closest approach
     max_m_s: the largest impulse to consider
 
+    A margin of 5% is added, as far as `max_m_s` allows.
     The burn is flown by the precise propagator, and its result judged by `ground.assess.assess`.
-    Raises InputError for a bad value, and NoSolutionError if no permitted burn will do.
+    Raises InputError for a bad value, and NoSolutionError if no permitted burn will do, or if the
+    message gives no probability that can be trusted.
     """
     if not 1e-20 <= limit <= 0.5:
         raise InputError(f"the limit is {limit:g}: expected a probability from 1e-20 to 0.5")
@@ -104,6 +108,9 @@ def advise(
     radius_m = cdm.hard_body_m if hard_body_m is None else hard_body_m
     assert radius_m is not None  # or assess would have refused
     spans = tuple(permitted_spans(cdm, windows))
+    if not before.assessment.trusted:
+        doubts = "; ".join(before.assessment.notes)
+        raise NoSolutionError(f"no advice, since the probability cannot be trusted: {doubts}")
     if before.assessment.probability < limit:
         return Advice(radius_m, limit, spans, before)
     found = _smallest(before, radius_m, limit, spans, along_track_only, max_m_s / 1e3)
@@ -128,7 +135,7 @@ def _smallest(
     times_ns = burn_times(spans, cdm.tca_ns, rehearsal.period_s / _TIMES_PER_REVOLUTION)
     gains = rehearsal.gains(times_ns)
     guesses = candidates(cdm, radius_m / 1e3, limit, times_ns, gains, along_track_only)
-    if before.assessment.probability != before.assessment.probability_2d:
+    if before.assessment.reasons:  # the 2D assumptions do not hold
         guesses += axial_candidates(times_ns, gains, _size(guesses[0]), along_track_only)
 
     def risk_if_safe(burn: Burn) -> Risk | None:
@@ -137,24 +144,29 @@ def _smallest(
         except PropagationError:  # a burn into the atmosphere avoids nothing
             return None
         assessment = assess(after, radius_m)
-        return Risk(after, assessment) if assessment.probability < limit else None
+        is_safe = assessment.trusted and assessment.probability < limit
+        return Risk(after, assessment) if is_safe else None
 
     best = None
     for guess in filter(_size, guesses):
         if best is None:
-            best = _resized(guess, most_km_s, risk_if_safe)
+            best = _resized(guess, _size(guess), most_km_s, risk_if_safe)
         else:  # one trial at just under the best so far dismisses most
             ceiling = _WORTH_TRYING * _size(best[0])
-            best = _resized(_scaled(guess, ceiling), ceiling, risk_if_safe) or best
-    return best
+            best = _resized(guess, ceiling, ceiling, risk_if_safe) or best
+    if best is None:
+        return None
+    padded = _scaled(best[0], min(_MARGIN * _size(best[0]), most_km_s))
+    risk = risk_if_safe(padded)
+    return (padded, risk) if risk else best
 
 
 def _resized(
-    guess: Burn, most_km_s: float, risk_if_safe: Callable[[Burn], Risk | None]
+    guess: Burn, first_km_s: float, most_km_s: float, risk_if_safe: Callable[[Burn], Risk | None]
 ) -> tuple[Burn, Risk] | None:
     """The least safe multiple of a burn: bracketed in growing strides, and then bisected."""
     low, high, best = 0.0, inf, None
-    size, stride = min(_size(guess), most_km_s), 1.0 + _TOLERANCE
+    size, stride = min(first_km_s, most_km_s), 1.0 + _TOLERANCE
     while high > max(low * (1.0 + 1.01 * _TOLERANCE), _LEAST_KM_S) and low < most_km_s:
         burn = _scaled(guess, size)
         if risk := risk_if_safe(burn):

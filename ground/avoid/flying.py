@@ -46,11 +46,12 @@ class Rehearsal:
         tca_ns = self._closest_ns(flown)
         ours = _carried(cdm.primary.orbit, self._ours, flown.state(tca_ns), tca_ns)
         theirs = _carried(cdm.secondary.orbit, self._theirs, self._theirs.state(tca_ns), tca_ns)
-        return replace(
-            cdm,
+        return Cdm(
+            path=cdm.path,
             tca_ns=tca_ns,
             primary=replace(cdm.primary, orbit=ours),
             secondary=replace(cdm.secondary, orbit=theirs),
+            hard_body_m=cdm.hard_body_m,
         )
 
     def _fly(self, orbit: Orbit, start_ns: int) -> Trajectory:

@@ -21,6 +21,7 @@ def _lines(advice: Json) -> Iterator[str]:
         f" with a combined radius of {advice['hard_body_m']:g} m"
     )
     yield f"  with no burn    {_risk(before)}"
+    yield from _notes(before)
     if burn is None:
         yield f"No burn is needed: the probability is already under {limit:g}."
         return
@@ -28,8 +29,12 @@ def _lines(advice: Json) -> Iterator[str]:
     yield f"  advised burn    {burn_text(burn)}, by {advice['primary']}"
     yield f"                  at {burn['utc']}, {lead_min:,.1f} min before the closest approach"
     yield f"  after the burn  {_risk(advice['after'])}, under the limit of {limit:g}"
-    yield "Advice only: nothing is commanded. It allows for no error in the burn, and the new orbit"
-    yield "has not been screened."
+    yield from _notes(advice["after"])
+    yield "Advice only: nothing is commanded, and the new orbit has not been screened."
+
+
+def _notes(risk: Json) -> Iterator[str]:
+    return (f"                  caution: {note}" for note in risk["notes"])
 
 
 def _risk(risk: Json) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ground.errors import InputError, LookoutWarning, NoSolutionError, quoted
 from ground.formats import Cdm
@@ -51,7 +51,7 @@ def burn_times(spans: Sequence[Span], tca_ns: int, step_s: float) -> NDArray[np.
             f"no permitted time lies in the {MAX_LEAD_DAYS} days before the closest approach,"
             f" at {format_utc(tca_ns)}"
         )
-    times = []
+    times: list[ArrayLike] = []
     for start_ns, end_ns in spans:
         step_ns = max(round(step_s), 1) * SECOND_NS
         times += [start_ns + step_ns * np.arange(ceil((end_ns - start_ns) / step_ns)), [end_ns]]

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from ground.assess import assess
 from ground.errors import InputError, NoSolutionError
+from ground.formats import read_cdm
 from hil.session import DirectSession
 from sim.drive import drive
 from sim.run import run_scenario
@@ -74,10 +76,11 @@ def test_a_withdrawn_alert_does_not_count_as_a_warning(run, verdict, word):
 
 def test_a_copied_scenario_runs_on_micropython(tmp_path):
     (tmp_path / "mine.toml").write_text(lookout("sim", "show", "leo-crossing"))
-    *_, warning, _, _, report = lookout(
+    *_, warning, _, _, cdm, report = lookout(
         "sim", "run", "mine.toml", "--target", "micropython", cwd=tmp_path
     ).splitlines()
     assert warning.startswith("COLLISION WARNING")
+    assert (tmp_path / cdm.removeprefix("CDM: ")).is_file()
     assert (tmp_path / report.removeprefix("Report: ")).is_file()
 
 
@@ -109,3 +112,14 @@ def test_a_hit_by_a_track_in_doubt_is_not_called_missed(tmp_path):
     result = run_scenario(scenario, tmp_path)
     assert result["monitor"]["state"] == "precaution"
     assert next(findings(result))[0].startswith("NO WARNING")
+
+
+def test_the_alert_has_its_advice_in_the_report_and_a_cdm(run):
+    folder, result = run
+    alert = result["monitor"]["conjunctions"][0]
+    assert (
+        f"{alert['advice']['burn']['delta_v_m_s']:.4f} m/s" in (folder / "report.html").read_text()
+    )
+    (name,) = result["cdms"]
+    found = assess(read_cdm(folder / name)).probability_2d
+    assert found == pytest.approx(alert["probability"], rel=0.005)
