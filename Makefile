@@ -25,5 +25,5 @@ demo: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[hil,dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[hil,images,dev]'
 	touch $@

@@ -1,0 +1,1 @@
+"""From pixels to detections. Its modules need the `images` extra; importing this does not."""

@@ -1,0 +1,1 @@
+"""Rendered frames and video of the real sky. The modules here need the `images` extra."""
