@@ -196,6 +196,7 @@ class Monitor:
         return budget
 
     def _take_news(self) -> "Job[None]":
+        """One frame; and once the queue is empty, all that the passing of time brings."""
         intake, tracker, journal = self._intake, self._tracker, self._journal
         if intake.queue.count:
             yield from tracker.close_windows(intake.queue.time(0))
@@ -215,7 +216,8 @@ class Monitor:
                     track.doubt = "not-yet-assessed"  # the search may have ended at that one
                 track.want_assessment(journal.time)
                 yield 3000
-            if intake.platform.has_jumped or journal.time - track.assessed > _REASSESS_AFTER:
+            review = min(track.assessed + _REASSESS_AFTER, track.conjunctions.next_burn)
+            if intake.platform.has_jumped or track.assessed < review <= journal.time:
                 track.assessed = NEVER
                 track.want_assessment(journal.time)
             elif track.is_stale:

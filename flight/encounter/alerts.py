@@ -46,12 +46,13 @@ class Conjunctions:
         self.count, self.closeness = len(conjunctions), closeness
         self.alerts = self.unjudged = 0
         self.is_catastrophic = False
-        self.next_passing = NEVER
+        self.next_passing = self.next_burn = NEVER
         for index, conjunction in enumerate(conjunctions):
             self.values[index * _SIZE : (index + 1) * _SIZE] = pack_fields(conjunction)
             self.unjudged += conjunction.verdict == "unjudged"
             if conjunction.verdict == "alert":
                 self.alerts += 1
+                self.next_burn = min(self.next_burn, to_seconds(conjunction.burn_ns) or NEVER)
                 self.is_catastrophic |= conjunction.severity == "catastrophic"
             self.next_passing = min(self.next_passing, _passing_time(conjunction))
 
@@ -101,7 +102,7 @@ class Conjunctions:
         # An alert that has been announced keeps its slot, whatever else turns up.
         pairs.sort(key=lambda p: (not (p[1] and p[1].verdict == "alert"), importance(p[0])))
         for new, old in pairs[:SLOTS]:
-            change = _change(old, new)
+            change = _change(old, new, journal.time_ns)
             if change:
                 _announce(journal, change, new)
         kept = sorted([pair[0] for pair in pairs[:SLOTS]], key=importance)
@@ -140,12 +141,13 @@ def _hold_alert(old: "Conjunction | None", new: Conjunction, threshold: float) -
         new.verdict = "alert"
 
 
-def _change(old: "Conjunction | None", new: Conjunction) -> str:
+def _change(old: "Conjunction | None", new: Conjunction, now_ns: int) -> str:
     if new.verdict != (old.verdict if old else "clear"):
         return ("cleared", "unjudged", "raised")[VERDICTS.index(new.verdict)]
     if old and new.verdict == "alert":
         low, high = sorted((old.probability, new.probability))
         moved = abs(new.tca_ns - old.tca_ns) > 1e9 * _NEWS_SECONDS
+        moved |= old.burn_ns != new.burn_ns and old.burn_ns <= now_ns  # its advice has run out
         if (
             moved
             or high > _NEWS_RATIO * low

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _NORMALS = 24
 _HALVINGS = 9
-_MARGIN = 1.02  # for the two-body sensitivity, and the burn's own error
+_MARGIN = 1.05  # for the two-body sensitivity, and the burn's own error
 
 
 def smallest_burn(

@@ -175,4 +175,13 @@ def test_the_advised_burn_brings_the_probability_to_the_limit(at_s, angle_deg):
         alert.sigma_minor_km,
         0.05,
     )
-    assert 3e-7 < after < 1e-6
+    assert 1e-7 < after < 1e-6
+
+
+def test_advice_that_runs_out_is_renewed():
+    host = Host().finish(crossing(at_s=400.0))
+    (first,) = host.conjunctions
+    host.monitor.tick(first.burn_ns + SECOND)
+    (second,) = host.settle().conjunctions
+    assert second.burn_ns >= first.burn_ns + 30 * SECOND
+    assert (host.events[-1].change, host.events[-1].burn_ns) == ("updated", second.burn_ns)
