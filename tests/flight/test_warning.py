@@ -167,15 +167,15 @@ def test_the_advised_burn_brings_the_probability_to_the_limit(at_s, angle_deg):
         world.fly("", PLATFORM, Body(), manoeuvres=burns).trajectory.state(alert.tca_ns)[:3]
         for burns in ([], [burn])
     ]
-    miss = alert.miss_vector_km - (ends[1] - ends[0])
-    after = collision_probability(
-        miss @ alert.major_axis,
-        miss @ alert.minor_axis,
-        alert.sigma_major_km,
-        alert.sigma_minor_km,
-        0.05,
-    )
-    assert 1e-7 < after < 1e-6
+
+    def probability(share):
+        miss = alert.miss_vector_km - share * (ends[1] - ends[0])
+        sigmas = alert.sigma_major_km, alert.sigma_minor_km
+        return collision_probability(
+            miss @ alert.major_axis, miss @ alert.minor_axis, *sigmas, 0.05
+        )
+
+    assert probability(1.0) < 1e-6 < probability(1 / 1.1)
 
 
 def test_advice_that_runs_out_is_renewed():
