@@ -8,9 +8,11 @@ from typer import Argument, Option, Typer
 from ground.cli import options as shared
 from ground.cli import print_json
 from sim.campaign.cli import campaign
+from sim.render.cli import render
 
 app = Typer(help="Simulate a sensor in orbit, and judge the flight module.", no_args_is_help=True)
 app.command()(campaign)
+app.command()(render)
 
 
 @app.command()
