@@ -1,0 +1,136 @@
+"""Loads a board: check, upload under draft names, try the draft there, and only then rename."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ground.errors import LinkError, LookoutError
+from hil.deploy.board import Board, connect
+from hil.deploy.files import BUNDLE, GRACE_S, MAIN, SNAPSHOT_PREFIX, Startup, backup_name, build
+from hil.deploy.firmware import Firmware, heap_needed, probe, shortcomings
+from hil.targets import DEFAULT_BAUD
+
+_DRAFT = "draft_"
+_SHADOWS = ("flight", "flight.py")  # `import` prefers these to flight.mpy
+_TRIAL = """
+import gc
+gc.threshold(16384)
+from {module} import Config
+from flight.link.application import Application
+gc.threshold(-1)
+{open_uart}
+application = Application(None, {config})
+gc.collect()
+print(gc.mem_free())
+"""
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """What was done, or in a dry run would be.
+
+    files: the size of each in bytes
+    kept: the new name of each file that was set aside
+    spare_heap: bytes free on the board with the monitor built; None in a dry run
+    """
+
+    port: str
+    startup: Startup
+    firmware: Firmware
+    files: dict[str, int]
+    kept: dict[str, str]
+    spare_heap: int | None
+
+    def to_json(self) -> dict[str, Any]:
+        needed = heap_needed(self.startup.config)
+        return asdict(self) | {"heap_needed": needed, "uploaded": self.spare_heap is not None}
+
+    def summary(self) -> list[str]:
+        firmware, startup, is_done = self.firmware, self.startup, self.spare_heap is not None
+        sizes = ", ".join(f"{name} ({size:,} bytes)" for name, size in self.files.items())
+        lines = [
+            f"{self.port}: MicroPython {firmware.version} on {firmware.machine}",
+            f".mpy version {firmware.mpy_version}, double precision, {firmware.free_heap // 1024} "
+            f"KiB of heap free ({heap_needed(startup.config) // 1024} needed)",
+            f"Uploaded {sizes}" if is_done else f"Dry run: would upload {sizes}",
+        ]
+        verb = "Kept" if is_done else "Would keep"
+        lines += [f"{verb} the earlier {name} as {new}" for name, new in self.kept.items()]
+        if self.spare_heap is None:
+            return lines
+        link = "the console" if startup.uart is None else f"UART {startup.uart}"
+        return [
+            *lines,
+            f"The monitor was built there, with {self.spare_heap // 1024} KiB to spare",
+            f"The application starts in {GRACE_S} s on {link}. To get back to the REPL, reset the "
+            f"board and press Ctrl-C, or deploy again, within {GRACE_S} s"
+            if startup.locks_out_repl
+            else f"The application is starting on {link}. Ctrl-C on the console gives the REPL",
+        ]
+
+
+def deploy(
+    port: str, startup: Startup, *, dry_run: bool = False, force: bool = False
+) -> Deployment:
+    """Load the board whose REPL is on `port`. Whatever the outcome, it is then restarted.
+
+    Raises LinkError for unfit firmware, and InputError for a foreign main.py without `force`.
+    """
+    files = build(startup)
+    with connect(port, startup.baud if startup.uart is None else DEFAULT_BAUD) as board:
+        try:
+            firmware = _check(board, startup, files)
+            kept = _to_keep(board, force)
+            spare_heap = None if dry_run else _install(board, startup, files, kept)
+        except LookoutError:
+            board.start()
+            raise
+        board.start()
+    sizes = {name: len(content) for name, content in files.items()}
+    return Deployment(port, startup, firmware, sizes, kept, spare_heap)
+
+
+def _check(board: Board, startup: Startup, files: dict[str, bytes]) -> Firmware:
+    firmware = probe(board, startup)
+    problems = shortcomings(firmware, files, startup.config)
+    problems += [f"its {name} would hide {BUNDLE}" for name in _SHADOWS if board.exists(name)]
+    if problems:
+        raise LinkError(f"nothing was uploaded to board {board.port}: " + ". Also, ".join(problems))
+    return firmware
+
+
+def _to_keep(board: Board, force: bool) -> dict[str, str]:
+    """Snapshots go aside too: the configuration in one would win over the new settings."""
+    slots = [f"{SNAPSHOT_PREFIX}{slot}" for slot in (0, 1)]
+    kept = {name: name + ".old" for name in slots if board.exists(name)}
+    if backup := backup_name(board.read(MAIN), board.exists, force, f"board {board.port}"):
+        kept[MAIN] = backup
+    return kept
+
+
+def _install(board: Board, startup: Startup, files: dict[str, bytes], kept: dict[str, str]) -> int:
+    try:
+        for name, content in files.items():
+            board.write(_DRAFT + name, content)
+        spare_heap = _try_draft(board, startup)
+    except LinkError:
+        board.reset()
+        for name in files:
+            board.remove(_DRAFT + name)
+        raise
+    for name, new_name in kept.items():
+        board.rename(name, new_name)
+    for name in files:
+        board.rename(_DRAFT + name, name)
+    return spare_heap
+
+
+def _try_draft(board: Board, startup: Startup) -> int:
+    """The watchdog is left out: once started, it cannot be stopped."""
+    board.reset()
+    open_uart = f"from machine import UART\nstream = {startup.stream_source()}"
+    script = _TRIAL.format(
+        module=_DRAFT + BUNDLE.removesuffix(".mpy"),
+        open_uart="" if startup.uart is None else open_uart,
+        config=startup.config_source(),
+    )
+    return board.evaluate(script, "start the monitor, so its files stay as they were")
