@@ -9,8 +9,10 @@ from ground.cli import options as shared
 from ground.cli import print_json, printable
 from ground.cli.progress import progress_bar
 from ground.errors import InputError
+from hil.bench_cli import bench
 
 app = Typer(help="Prepare the targets that run the flight module.", no_args_is_help=True)
+app.command()(bench)
 
 
 def replay(

@@ -2,14 +2,15 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from flight.link import packets
 from flight.link.framing import Deframer, enframe
-from flight.link.messages import TELEMETRY, Ack
+from flight.link.messages import TELEMETRY, Ack, Hello
 from flight.message import Message
 from hil.targets import Target
+from hil.targets.base import PortLostError
 from hil.targets.interpreter import last_words
 
 DEFAULT_TIMEOUT_S = 20.0
@@ -17,6 +18,7 @@ _SENDS_PER_TIMEOUT = 10
 _MAX_DAMAGED_SENDS = 200
 _LONGEST_PACKET = packets.HEADER_SIZE + max(packets.end_of(record) for record in TELEMETRY)
 _TAIL_BYTES = 512
+_REOPEN_EVERY_S = 0.02
 _TRAILING_TEXT = re.compile(rb"[ -}\r\n\t]{12,}\Z")  # printable, without the frames' flag
 
 
@@ -29,7 +31,9 @@ class Answer:
 class Link:
     """Speaks to the application on `target`, which may be silent for `timeout_s` at most.
 
-    `resent` counts commands sent again, and `corrupt` frames that arrived unreadable.
+    `resent` counts commands sent again, and `corrupt` frames that arrived unreadable. A port that
+    vanishes is opened again, for `timeout_s` too. `listener` is given every record that arrives
+    but an Ack, asked for or not, and once for each packet.
     """
 
     def __init__(self, target: Target, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
@@ -40,22 +44,29 @@ class Link:
         self._counts: dict[int, int] = {}
         self._deframer = Deframer(_LONGEST_PACKET)
         self._tail = b""
+        self.listener: Callable[[Message], None] | None = None
+        self._latest: dict[int, bytes] = {}  # by APID
 
     def send(self, command: Message) -> Answer:
         """Have a command executed exactly once, or raise LinkError."""
         packet = packets.encode(command, self._counts)
         frame = enframe(packet)
+        if isinstance(command, Hello):
+            self._latest.clear()  # after a reset, the sequence counts start again
         transit_s = (len(frame) + _LONGEST_PACKET) * self.target.seconds_per_byte
         wait_s = self.timeout_s / _SENDS_PER_TIMEOUT + transit_s
         silent = damaged = 0
         while silent < _SENDS_PER_TIMEOUT and damaged < _MAX_DAMAGED_SENDS:
             self.resent += bool(silent or damaged)
-            self.target.write(frame)
             try:
+                self.target.write(frame)
                 answer = self._await(packets.address(packet), time.monotonic() + wait_s)
             except TimeoutError:
                 silent += 1
                 continue
+            except PortLostError:
+                self._reconnect()
+                answer = None
             if answer:
                 return answer
             damaged += 1
@@ -64,6 +75,22 @@ class Link:
             what = f"got no {name} through intact in {damaged} tries: check the line and baud rate"
         else:
             what = f"did not answer {name} in {self.timeout_s:g} s"
+        raise self.target.failure(what + self._console_text())
+
+    def listen(self) -> None:
+        """Take what comes unasked, for the moment that a read lasts."""
+        try:
+            list(self._receive())
+        except PortLostError:
+            self._reconnect()
+
+    def _reconnect(self) -> None:
+        deadline = time.monotonic() + self.timeout_s
+        while time.monotonic() < deadline:
+            time.sleep(_REOPEN_EVERY_S)
+            if self.target.reconnect():
+                return
+        what = f"vanished, and did not come back in {self.timeout_s:g} s"
         raise self.target.failure(what + self._console_text())
 
     def _await(self, command: tuple[int, int], deadline: float) -> Answer | None:
@@ -99,7 +126,12 @@ class Link:
                 self.corrupt += 1
                 yield address, None
             elif address[0] >= packets.FIRST_TELEMETRY_APID:  # anything else is our own echo
-                yield address, self._decode(packet)
+                message = self._decode(packet)
+                if self.listener and not isinstance(message, Ack):
+                    if packet != self._latest.get(message.APID):  # or an answer came twice
+                        self.listener(message)
+                    self._latest[message.APID] = bytes(packet)
+                yield address, message
 
     def _decode(self, packet: bytes | memoryview) -> Message:
         try:

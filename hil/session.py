@@ -195,12 +195,15 @@ class LinkSession(Session):
         self.link = Link(target, timeout_s)
         self.link_status: Message = messages.LinkStatus()
         try:
-            self._send(messages.Hello(mode="lock-step"))
-            self._send(config)
-            self._send(messages.Restart())  # a board may hold tracks from before
+            self._begin()
         except BaseException:
             target.close()
             raise
+
+    def _begin(self) -> None:
+        self._send(messages.Hello(mode="lock-step"))
+        self._send(self.config)
+        self._send(messages.Restart())  # a board may hold tracks from before
 
     def view(self) -> View:
         self._send(messages.Report())
@@ -228,22 +231,27 @@ class LinkSession(Session):
             answer = self._send(messages.Run(max_steps=min(last_step - self.steps, _STEPS_PER_RUN)))
             self.steps += answer.ack.steps
             if answer.reply:
-                self.events.append(answer.reply)
-                self._acknowledge(answer.reply)
+                self._take(answer.reply)
             elif not answer.ack.busy or self.steps == last_step:
                 return bool(answer.ack.busy)
 
-    def _acknowledge(self, event: Message) -> None:
+    def _take(self, event: Message) -> None:
+        self.events.append(event)
         if isinstance(event, Alert) and event.change == "raised":
-            names = {name: getattr(event, name) for name in ("track", "asset", "time_ns")}
-            self._send(messages.AcknowledgeAlert(**names))
+            self._acknowledge(event)
+
+    def _acknowledge(self, alert: Alert) -> None:
+        names = {name: getattr(alert, name) for name in ("track", "asset", "time_ns")}
+        self._send(messages.AcknowledgeAlert(**names))
 
     def _drain(self) -> Iterator[Message]:
         while reply := self._send(messages.Run(max_steps=0)).reply:
             yield reply
 
     def _send(self, command: Message) -> Answer:
-        answer = self.link.send(command)
+        return self._checked(command, self.link.send(command))
+
+    def _checked(self, command: Message, answer: Answer) -> Answer:
         result = answer.ack.result
         if result in ("done", "refused"):
             return answer

@@ -67,10 +67,10 @@ class Application:
         return worked
 
     def _poll_in_lock_step(self) -> bool:
-        if self._unsent:
+        if self._supervisor.save():
+            pass  # first, so that what has been answered outlasts a reset
+        elif self._unsent:
             self._write()
-        elif self._supervisor.save():
-            pass
         elif self._run:
             self._continue_run()
         else:
@@ -159,6 +159,8 @@ class Application:
                 result = self._restart(command)
         elif not monitor:
             result = "not-configured"
+        elif supervisor.was_restored and not self._status.restored:
+            result = "wrong-mode"  # until a Hello: the ground must learn of the gap before it grows
         elif isinstance(command, messages.Restart):
             config, monitor = monitor.config, None
             result = self._restart(config)

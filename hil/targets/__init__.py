@@ -11,8 +11,13 @@ INTERPRETERS = ("cpython", "micropython", "ulab")
 _HEAP_LIMITS_KIB = (16, 1024 * 1024)
 
 
-def open_target(name: str, *, heap_kib: int | None = None, baud: int = DEFAULT_BAUD) -> Target:
-    """Start one of INTERPRETERS, or open a serial port or pyserial URL. Close it after use."""
+def open_target(
+    name: str, *, heap_kib: int | None = None, baud: int = DEFAULT_BAUD, snapshots: bool = False
+) -> Target:
+    """Start one of INTERPRETERS, or open a serial port or pyserial URL. Close it after use.
+
+    With `snapshots` an interpreter keeps them in a folder of its own, and can be reset.
+    """
     interpreter = name.lower()
     if heap_kib is not None:
         low, high = _HEAP_LIMITS_KIB
@@ -23,9 +28,9 @@ def open_target(name: str, *, heap_kib: int | None = None, baud: int = DEFAULT_B
     if baud <= 0:
         raise InputError(f"the baud rate is {baud}: expected a positive number")
     if interpreter == "cpython":
-        return InProcessTarget()
+        return InProcessTarget(snapshots)
     if interpreter == "micropython":
-        return start_micropython(heap_kib or DEFAULT_HEAP_KIB)
+        return start_micropython(heap_kib or DEFAULT_HEAP_KIB, snapshots)
     if interpreter == "ulab":
-        return start_ulab()
+        return start_ulab(snapshots)
     return SerialTarget(name, baud)

@@ -1,10 +1,11 @@
 """What every target is: a two-way stream of bytes with a flight application at its far end."""
 
+from contextlib import suppress
 from typing import Self
 
 import serial
 
-from ground.errors import LinkError
+from ground.errors import InputError, LinkError
 
 DEFAULT_BAUD = 115200
 _READ_WAIT_S = 0.05
@@ -12,11 +13,17 @@ _WRITE_WAIT_S = 30.0
 _PORT_ERRORS = (OSError, ValueError)  # pyserial's own errors are OSErrors
 
 
+class PortLostError(LinkError):
+    """The port has gone, and may come back: try `reconnect`."""
+
+
 class Target:
     """The base of all targets. Wrap one in a subclass to record or disturb its traffic."""
 
     name = "target"
     seconds_per_byte = 0.0
+    can_reset = False
+    resets = 0
 
     def write(self, data: bytes) -> None:
         raise NotImplementedError
@@ -24,6 +31,21 @@ class Target:
     def read(self) -> bytes:
         """The bytes that have arrived, after a short wait if there are none yet."""
         raise NotImplementedError
+
+    def unplug(self) -> None:
+        """Close the port, and leave the application running."""
+
+    def reconnect(self) -> bool:
+        """Open the port again if it is closed. Returns whether it is open."""
+        return True
+
+    def reset(self) -> None:
+        """Kill the application, and start it again on its snapshots."""
+        raise InputError(f"target {self.name} cannot be reset from here")
+
+    def reset_in_next_snapshot(self) -> None:
+        """Have that happen part-way through the next snapshot. `read` then raises PortLostError."""
+        raise InputError(f"target {self.name} cannot be reset from here")
 
     def close(self) -> None:
         """Release the port and stop anything that was started. Safe to repeat."""
@@ -61,13 +83,28 @@ class SerialTarget(Target):
         except serial.SerialTimeoutException as error:
             raise self.failure(f"took no bytes for {_WRITE_WAIT_S:g} s") from error
         except _PORT_ERRORS as error:
-            raise self.failure("vanished") from error
+            raise self._lost() from error
 
     def read(self) -> bytes:
         try:
-            return self._port.read(self._port.in_waiting or 1)
+            waiting = self._port.in_waiting if self._port.is_open else 0
+            return self._port.read(waiting or 1)
         except _PORT_ERRORS as error:
-            raise self.failure("vanished") from error
+            raise self._lost() from error
+
+    def unplug(self) -> None:
+        with suppress(*_PORT_ERRORS):
+            self._port.close()
+
+    def reconnect(self) -> bool:
+        if not self._port.is_open:
+            with suppress(*_PORT_ERRORS):
+                self._port.open()
+        return self._port.is_open
+
+    def _lost(self) -> PortLostError:
+        self.unplug()  # a device that is held open comes back under another name
+        return PortLostError(f"target {self.name} vanished")
 
     def close(self) -> None:
         self._port.close()

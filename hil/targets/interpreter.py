@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import weakref
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -14,55 +15,91 @@ from pathlib import Path
 import flight
 from ground.errors import LinkError
 from hil.bundle import cached_bundle
-from hil.targets.base import SerialTarget
+from hil.targets.base import PortLostError, SerialTarget
 from hil.targets.ulab import node_command, require_runtime
 
 DEFAULT_HEAP_KIB = 2048
 _BOOT = Path(__file__).parent / "boot"
 _LAST_LINES = 4
+_BOOT_WAIT_S = 20.0
 
 
 class InterpreterTarget(SerialTarget):
-    """Starts `command LIBRARY DESCRIPTOR`: a folder with `flight` alone in it, and the link.
+    """Starts `command LIBRARY DESCRIPTOR [STORE]`: a folder with `flight` alone in it, the link,
+    and a folder for snapshots.
 
-    The child holds the terminal's master side and leaves when the other side closes, which the
-    system does for us even if we are killed.
+    The child serves the terminal's master side and leaves when the other side closes, which the
+    system does for us even if we are killed. We hold both sides besides, so that the line outlasts
+    a reset or a closed port. In STORE the child makes `ready` when it is first idle; where it finds
+    `doom`, it removes that and kills itself part-way through a snapshot.
     """
 
-    def __init__(self, name: str, command: Sequence[str], *, blocking: bool) -> None:
+    def __init__(
+        self, name: str, command: Sequence[str], *, blocking: bool, snapshots: bool = False
+    ) -> None:
         if not hasattr(os, "openpty"):
             raise LinkError(f"target {name} needs pseudo-terminals: use WSL, cpython or a board")
-        self.name = name
+        self.name, self.can_reset, self._is_doomed = name, snapshots, False
         with ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="lookout-")))
-            self._output = folder / "output.txt"
+            self._output, self.store = folder / "output.txt", folder / "store"
+            self.store.mkdir()
             library = stage_library(folder / "lib")
-            master, slave = os.openpty()
-            try:
-                super().__init__(os.ttyname(slave), name=name)  # pyserial makes the terminal raw
-                cleanup.callback(self._port.close)
-                os.set_blocking(master, blocking)
-                self.process = self._start([*command, str(library), str(master)], master)
-            finally:
-                os.close(master)
-                os.close(slave)
-            cleanup.callback(self.process.wait)
-            cleanup.callback(self.process.kill)
+            self._master, slave = os.openpty()
+            cleanup.callback(os.close, self._master)
+            cleanup.callback(os.close, slave)
+            super().__init__(os.ttyname(slave), name=name)  # pyserial makes the terminal raw
+            cleanup.callback(self._port.close)
+            os.set_blocking(self._master, blocking)
+            self._command = [*command, str(library), str(self._master)]
+            self._command += [str(self.store)] if snapshots else []
+            self._children: list[subprocess.Popen[bytes]] = []
+            cleanup.callback(_kill, self._children)
+            self._start()
             self._finalizer = weakref.finalize(self, cleanup.pop_all().close)
         self.seconds_per_byte = 0.0
 
-    def _start(self, command: list[str], descriptor: int) -> subprocess.Popen[bytes]:
+    def _start(self) -> None:
         with self._output.open("wb") as output:
             try:
-                return subprocess.Popen(
-                    command,
+                self.process = subprocess.Popen(
+                    self._command,
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
-                    pass_fds=(descriptor,),
+                    pass_fds=(self._master,),
                 )
             except OSError as error:
                 raise LinkError(f"cannot start target {self.name}: {error}") from error
+        self._children.append(self.process)
+
+    def read(self) -> bytes:
+        data = super().read()
+        if data or self.process.poll() is None:
+            return data
+        if not self._is_doomed or (self.store / "doom").exists():
+            raise self.failure("vanished")
+        self._is_doomed = False
+        self.reset()
+        raise PortLostError(f"target {self.name} was reset")
+
+    def reset(self) -> None:
+        import termios  # which Windows lacks
+
+        _kill(self._children)
+        termios.tcflush(self._master, termios.TCIFLUSH)  # what it had not read dies with it
+        self.resets += 1
+        ready = self.store / "ready"
+        ready.unlink(missing_ok=True)
+        self._start()
+        # Letting it finish its own work first makes what follows repeatable.
+        deadline = time.monotonic() + _BOOT_WAIT_S
+        while not ready.exists() and self.process.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.005)
+
+    def reset_in_next_snapshot(self) -> None:
+        self._is_doomed = True
+        (self.store / "doom").touch()
 
     def failure(self, what: str) -> LinkError:
         with suppress(subprocess.TimeoutExpired):
@@ -75,6 +112,13 @@ class InterpreterTarget(SerialTarget):
 
     def close(self) -> None:
         self._finalizer()
+
+
+def _kill(children: list[subprocess.Popen[bytes]]) -> None:
+    while children:
+        child = children.pop()
+        child.kill()
+        child.wait()
 
 
 def last_words(output: str) -> str:
@@ -111,11 +155,13 @@ def micropython_command() -> list[str]:
     )
 
 
-def start_micropython(heap_kib: int = DEFAULT_HEAP_KIB) -> InterpreterTarget:
+def start_micropython(
+    heap_kib: int = DEFAULT_HEAP_KIB, snapshots: bool = False
+) -> InterpreterTarget:
     command = [*micropython_command(), "-X", f"heapsize={heap_kib}K", str(_BOOT / "unix.py")]
-    return InterpreterTarget("micropython", command, blocking=False)
+    return InterpreterTarget("micropython", command, blocking=False, snapshots=snapshots)
 
 
-def start_ulab() -> InterpreterTarget:
+def start_ulab(snapshots: bool = False) -> InterpreterTarget:
     command = [*node_command(), str(_BOOT / "wasm.mjs"), str(require_runtime())]
-    return InterpreterTarget("ulab", command, blocking=True)
+    return InterpreterTarget("ulab", command, blocking=True, snapshots=snapshots)
