@@ -86,3 +86,30 @@ def show(name: Annotated[str, Argument(metavar="NAME", help="A shipped scenario.
     if name.lower() not in shipped_scenarios():
         raise InputError(f"{quoted(name)} is not one of {', '.join(shipped_scenarios())}")
     print(scenario_path(name).read_text(encoding="utf-8"), end="")
+
+
+@app.command()
+def video(
+    out: Annotated[Path, Argument(metavar="DIR", help="Where the files go.")],
+    snr: Annotated[float, Option(help="The object's peak over a pixel's noise, per frame.")] = 3.0,
+    frames: Annotated[int, Option(min=8, help="In each video, at 30 a second.")] = 96,
+    width: Annotated[int, Option(min=64, max=8192, help="In pixels.")] = 640,
+    height: Annotated[int, Option(min=64, max=4096, help="In pixels.")] = 480,
+    scale_arcsec: Annotated[float, Option(help="The size of a pixel.")] = 12.0,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Fixes every random error.")] = 0,
+    json: shared.Json = False,
+) -> None:
+    """Render two videos of one satellite's pass, to try `lookout detect` on."""
+    from ground.images.extra import require_images_extra
+
+    require_images_extra()
+    from sim.render.video import commands_to_try, render_pass
+
+    truth = render_pass(
+        out, peak_snr=snr, frames=frames, size=(width, height), scale_arcsec=scale_arcsec, seed=seed
+    )
+    if json:
+        print_json(truth)
+    else:
+        print(f"The truth is in {out / 'truth.json'}. To find the object and its orbit:")
+        print(*commands_to_try(out, truth), sep="\n")

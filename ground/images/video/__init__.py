@@ -1,0 +1,1 @@
+"""Finding moving objects in video: see `detection`. Its modules need the `images` extra."""
