@@ -12,9 +12,10 @@ from hil.targets import DEFAULT_BAUD
 _DRAFT = "draft_"
 _SHADOWS = ("flight", "flight.py")  # `import` prefers these to flight.mpy
 _TRIAL = """
-import gc
+import gc, sys
 gc.threshold(16384)
-from {module} import Config
+sys.modules["flight"] = __import__({module!r})  # or the earlier bundle would be loaded too
+from flight import Config
 from flight.link.application import Application
 gc.threshold(-1)
 {open_uart}
