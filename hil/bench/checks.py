@@ -127,7 +127,9 @@ def _encounters(events: Sequence[Message]) -> list[Alert]:
     firsts: list[Alert] = []
     for event in events:
         if isinstance(event, Alert) and event.verdict == "alert":
-            is_known = any(event.track == old.track and _is_same(event, old) for old in firsts)
+            is_known = any(
+                event.track == old.track and is_same_encounter(event, old) for old in firsts
+            )
             firsts += [] if is_known else [event]
     return firsts
 
@@ -136,14 +138,14 @@ def _absent(alerts: Sequence[Alert], among: Sequence[Alert]) -> list[Alert]:
     """Matched one to one, so that an alert does not answer for a second one close to it."""
     left, absent = list(among), []
     for alert in alerts:
-        if matches := [other for other in left if _is_same(alert, other)]:
+        if matches := [other for other in left if is_same_encounter(alert, other)]:
             left.remove(min(matches, key=lambda other: abs(other.tca_ns - alert.tca_ns)))
         else:
             absent.append(alert)
     return absent
 
 
-def _is_same(one: Alert, other: Alert) -> bool:
+def is_same_encounter(one: Alert, other: Alert) -> bool:
     reach_s = _SAME_ENCOUNTER_S + 3.0 * (one.sigma_tca_s + other.sigma_tca_s)
     return one.asset == other.asset and abs(one.tca_ns - other.tca_ns) <= reach_s * SECOND_NS
 

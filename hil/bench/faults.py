@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from random import Random
+from typing import Any
 
 from ground.errors import InputError, quoted
 
@@ -41,18 +42,18 @@ class Faults:
     @classmethod
     def parse(cls, texts: Iterable[str]) -> "Faults":
         """From texts like "ber=1e-4" or "unplug=10,reset=10"."""
-        kinds = {field.name: type(field.default) for field in fields(cls)}
-        values = {}
+        kinds = [field.name for field in fields(cls)]
+        values: dict[str, Any] = {}
         for part in (part for text in texts for part in text.split(",")):
             name, _, value = (word.strip() for word in part.lower().partition("="))
             if name not in kinds:
                 raise InputError(f"{quoted(name)} is no fault: expected one of {', '.join(kinds)}")
             try:
-                values[name] = kinds[name](value)  # type: ignore[call-arg]
+                values[name] = float(value) if name in RATES else int(value)
             except ValueError:
                 example = f"{name}={'1e-4' if name in RATES else 3}"
                 raise InputError(f"the fault {quoted(part)} should be like {example}") from None
-        return cls(**values)  # type: ignore[arg-type]
+        return cls(**values)
 
     def schedule(self, frames: int, seed: int) -> dict[int, list[str]]:
         """The incidents that fall at each frame. A kind's times do not depend on the others."""

@@ -11,6 +11,7 @@ from flight.inputs import Frame
 from flight.link import messages, packets
 from flight.message import Message
 from flight.outputs import Alert
+from hil.bench.checks import is_same_encounter
 from hil.link import Answer
 from hil.session import LinkSession, View
 from hil.targets import Target
@@ -37,6 +38,7 @@ class ResumingSession(LinkSession):
         self._mode = "lock-step"
         self._accepted: list[Message] = []
         self._alerts: set[bytes] = set()
+        self._last_word: dict[tuple[int, int], Alert] = {}
         self._unacknowledged: deque[Alert] = deque()
         super().__init__(target, config, timeout_s)
         self.link.listener = self._hear  # not sooner: a board may speak of an earlier run
@@ -88,13 +90,21 @@ class ResumingSession(LinkSession):
             if message.verdict == "alert" or message.change == "cleared":
                 self._unacknowledged.append(message)
             content = packets.pack_fields(message)
-            if content in self._alerts:
+            if content in self._alerts or self._is_raised_again(message):
                 self.repeated_alerts += 1
             else:
                 self._alerts.add(content)
+                self._last_word[message.track, message.asset] = message
                 self.events.append(message)
         elif isinstance(message, messages.EVENTS):
             self.events.append(message)
+
+    def _is_raised_again(self, alert: Alert) -> bool:
+        """As by a monitor that was restored to a moment before the first time."""
+        last = self._last_word.get((alert.track, alert.asset))
+        if not last or alert.change != "raised":
+            return False
+        return last.change in ("raised", "updated") and is_same_encounter(alert, last)
 
     def _acknowledge_alerts(self) -> None:
         while self._unacknowledged:
