@@ -1,13 +1,14 @@
 """The one object that the host computer's loop drives."""
 
-from flight.clock import to_nanoseconds, to_seconds
+from flight.clock import to_seconds
 from flight.config import Config
 from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
 from flight.estimation.measurement import Model
+from flight.front_end import FrontEnd
 from flight.inputs import MAX_ASSETS
 from flight.intake import Intake
 from flight.journal import NEVER, Journal
-from flight.outputs import StateChange, Status, TrackReport
+from flight.outputs import StateChange, Status
 from flight.scheduler import Scheduler
 from flight.tracking.tracker import Tracker
 from flight.validation import check_asset, check_prior
@@ -17,15 +18,13 @@ if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
     from flight.inputs import AssetState, Frame, PriorOrbit
-    from flight.jobs import Job
     from flight.message import Message
-    from flight.outputs import Conjunction
+    from flight.outputs import Conjunction, TrackReport
     from flight.tracking.track import Track
 
 _STEP_BUDGET = 16000  # floating-point operations, roughly
 _LONGEST_TICK_NS = 6 * 3600 * 10**9
 _WORKING_WORDS = 6000  # free heap that jobs and their garbage need
-_REASSESS_AFTER = 300.0  # s, as the horizon moves on
 _OVERLOAD_MEMORY = 60.0  # s for which shed work leaves a doubt
 
 
@@ -49,8 +48,7 @@ class Monitor:
         self._assets = assets = [self._intake.platform.ephemeris]
         assets += [Ephemeris(EPHEMERIS_POINTS) for _ in range(MAX_ASSETS)]
         self._scheduler = Scheduler(config, model, self._tracker.tracks, assets, journal)
-        self._front: Job[None] | None = None
-        self._has_news = self._is_flushing = False
+        self._front = FrontEnd(self._intake, self._tracker, journal)
         self._announced = "", ""
         _require_working_room()
 
@@ -73,7 +71,7 @@ class Monitor:
 
     def submit(self, frame: "Frame") -> bool:
         """Queue a frame. False if it is refused; a Refusal event then says why."""
-        self.busy = self._has_news = True
+        self.busy = self._front.has_news = True
         if not self._intake.submit(frame):
             return False
         self._model.platform_sigma = self._intake.sigmas(frame)[0]
@@ -81,7 +79,7 @@ class Monitor:
 
     def tick(self, time_ns: int) -> None:
         """Let time pass without a frame, so that alerts run out and stale data shows."""
-        self.busy = self._has_news = True
+        self.busy = self._front.has_news = True
         if time_ns < self.time_ns + _LONGEST_TICK_NS or self._journal.time == -NEVER:
             self._journal.pass_time(time_ns)
         else:
@@ -89,7 +87,7 @@ class Monitor:
 
     def flush(self) -> None:
         """Over the next steps, use every detection held and judge every track afresh."""
-        self.busy = self._has_news = self._is_flushing = True
+        self.busy = self._front.has_news = self._front.must_flush = True
 
     def set_asset_state(self, state: "AssetState") -> bool:
         """Add a point to an asset's ephemeris, which holds 16. False if it is refused."""
@@ -129,7 +127,7 @@ class Monitor:
         if not self.busy:
             return ()
         journal = self._journal
-        budget = self._run_front(_STEP_BUDGET)
+        budget = self._front.run(_STEP_BUDGET)
         self.busy = budget <= 0 or self._scheduler.run(budget)
         state = self._state(), self._doubt()
         if state != self._announced:
@@ -162,7 +160,7 @@ class Monitor:
 
     def tracks(self) -> "Iterator[TrackReport]":
         for track in self._held():
-            yield _report(track, self.config)
+            yield track.report(self.config)
 
     def conjunctions(self) -> "Iterator[Conjunction]":
         """Every standing conjunction. One whose track has lost its orbit carries that doubt."""
@@ -173,57 +171,6 @@ class Monitor:
                     if conjunction.verdict == "clear":
                         conjunction.verdict = "unjudged"
                 yield conjunction
-
-    def _run_front(self, budget: int) -> int:
-        """Frames come before all else, so that the queue stays short."""
-        while self._front or self._has_news:
-            if not self._front:
-                self._front, self._has_news = self._take_news(), False
-            try:
-                for cost in self._front:
-                    budget -= cost
-                    if budget <= 0:
-                        return budget
-            except Exception:  # the frame in hand is lost, but no track
-                self._journal.faults += 1
-                self._journal.note_shedding()
-                self._tracker.abandon_tracklets()
-                self._has_news = self._intake.queue.count > 0
-                budget = 0
-            self._front = None
-            if budget <= 0:
-                break
-        return budget
-
-    def _take_news(self) -> "Job[None]":
-        """One frame; and once the queue is empty, all that the passing of time brings."""
-        intake, tracker, journal = self._intake, self._tracker, self._journal
-        if intake.queue.count:
-            yield from tracker.close_windows(intake.queue.time(0))
-            yield from tracker.association.associate(*intake.next_frame())
-        if intake.queue.count:
-            self._has_news = True
-            return
-        yield from tracker.close_windows(journal.time)
-        if self._is_flushing:
-            self._is_flushing = False
-            yield from tracker.flush()
-        tracker.expire(journal.time)
-        for track in tracker.tracks:
-            if track.conjunctions.next_passing < journal.time:
-                track.conjunctions.drop_passed(journal)
-                if track.doubt == "none":
-                    track.doubt = "not-yet-assessed"  # the search may have ended at that one
-                track.want_assessment(journal.time)
-                yield 3000
-            review = min(track.assessed + _REASSESS_AFTER, track.conjunctions.next_burn)
-            if intake.platform.has_jumped or track.assessed < review <= journal.time:
-                track.assessed = NEVER
-                track.want_assessment(journal.time)
-            elif track.is_stale:
-                track.note_new_orbit(journal.time, False)
-        intake.platform.has_jumped = False
-        yield 20 * len(tracker.tracks)
 
     def _reassess_all(self) -> None:
         for track in self._tracker.tracks:
@@ -236,7 +183,13 @@ class Monitor:
         journal = self._journal
         if not self._intake.platform.is_known(journal.time, self.config.platform_timeout_s):
             return "platform-unknown"
-        return "overload" if journal.time - journal.shed_time < _OVERLOAD_MEMORY else "none"
+        if journal.time - journal.shed_time < _OVERLOAD_MEMORY:
+            return "overload"
+        # The data ends, most frames held something, and none made a track: hardly a clear sky.
+        is_busy_sky = 2 * journal.detections_accepted >= journal.frames_accepted
+        if self._front.flushed_at == journal.time and is_busy_sky and not self._tracker.last_number:
+            return "nothing-tracked"
+        return "none"
 
     def _state(self) -> str:
         state = "nominal" if self._doubt() == "none" else "precaution"
@@ -256,27 +209,3 @@ def _require_working_room() -> None:
         room = []
     if not room:
         raise MemoryError("the heap is too small: the monitor would have no room to work in")
-
-
-def _report(track: "Track", config: "Config") -> TrackReport:
-    report = TrackReport(
-        track=track.number,
-        catalog_number=track.catalog_number,
-        observations=track.observations,
-        doubt=track.doubt,
-        last_seen_ns=to_nanoseconds(track.last_seen()),
-        direction=track.points.direction(max(track.points.count - 1, 0)),
-    )
-    if track.has_orbit:
-        values = tuple(track.orbit.values)
-        report.has_orbit, report.epoch_ns = 1, to_nanoseconds(values[0])
-        report.position_km, report.velocity_km_s = values[1:4], values[4:7]
-        report.covariance, report.reduced_chi_square = values[7:], track.reduced_chi_square
-    (
-        report.area_m2,
-        report.diameter_max_m,
-        report.diameter_min_m,
-        report.mass_kg,
-        report.detection_range_km,
-    ) = track.signature.estimate(config)
-    return report

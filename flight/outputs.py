@@ -31,6 +31,7 @@ DOUBTS = (
     "slow-encounter",
     "numerical-fault",
     "overload",
+    "nothing-tracked",
 )
 REFUSALS = (
     "not-finite",

@@ -1,15 +1,19 @@
 """All that is known of one object, in storage that is allocated once."""
 
+from flight.clock import to_nanoseconds
 from flight.encounter.alerts import Conjunctions
 from flight.encounter.hazard import Signature
 from flight.journal import NEVER
 from flight.maths.matrix import matrix, rows
 from flight.orbits.propagator import State
+from flight.outputs import TrackReport
 from flight.tracking.sightings import Sightings, doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+
+    from flight.config import Config
 
 POINTS = 36
 ROOM = 5  # with fewer points free than this, the table must be refitted and compacted
@@ -139,3 +143,26 @@ class Track:
             self.signature.add(distance, 0.0, major / sized, minor / sized, int(sized))
         for index in range(len(self.light)):
             self.light[index] = 0.0
+
+    def report(self, config: "Config") -> TrackReport:
+        report = TrackReport(
+            track=self.number,
+            catalog_number=self.catalog_number,
+            observations=self.observations,
+            doubt=self.doubt,
+            last_seen_ns=to_nanoseconds(self.last_seen()),
+            direction=self.points.direction(max(self.points.count - 1, 0)),
+        )
+        if self.has_orbit:
+            values = tuple(self.orbit.values)
+            report.has_orbit, report.epoch_ns = 1, to_nanoseconds(values[0])
+            report.position_km, report.velocity_km_s = values[1:4], values[4:7]
+            report.covariance, report.reduced_chi_square = values[7:], self.reduced_chi_square
+        (
+            report.area_m2,
+            report.diameter_max_m,
+            report.diameter_min_m,
+            report.mass_kg,
+            report.detection_range_km,
+        ) = self.signature.estimate(config)
+        return report

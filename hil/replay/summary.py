@@ -28,6 +28,7 @@ _REASONS = {
     "slow-encounter": "the encounter is too slow for the 2D probability to hold",
     "numerical-fault": "a computation failed",
     "overload": "there was more to track than there is room for",
+    "nothing-tracked": "the detections are too few or too far apart to make a track",
     "not-finite": "a value is not a finite number",
     "out-of-range": "a value is out of range",
     "non-unit-quaternion": "the quaternion is not of unit length",

@@ -102,12 +102,17 @@ def test_mounting_and_lever_arm_are_applied():
     assert np.linalg.norm(error(track, target)[:3]) < 0.04
 
 
-@pytest.mark.parametrize("per_frame", [0.1, 3.0])
-def test_false_detections_alone_make_no_track(per_frame):
+@pytest.mark.parametrize(("per_frame", "doubt"), [(0.1, "none"), (3.0, "nothing-tracked")])
+def test_false_detections_alone_make_no_track(per_frame, doubt):
     _, frames = sky([], 3000, clutter=Clutter(per_frame=per_frame))
     host = Host().finish(frames)
     assert host.changes() == []
-    assert host.monitor.status().state == "nominal"
+    assert host.monitor.status().doubt == doubt
+
+
+def test_two_detections_are_too_few_to_call_it_clear():
+    _, frames = sky([GEO], 5, missed_fraction=0.0)
+    assert Host().finish(frames).monitor.status().state == "precaution"
 
 
 def test_more_objects_than_room_is_never_nominal():
