@@ -44,6 +44,10 @@ class Frame:
         """Those of all its sources."""
         return self.plate.directions(self.sources.pixels)
 
+    @cached_property
+    def magnitudes(self) -> NDArray:
+        return self.solution.zero_point - 2.5 * np.log10(self.sources.flux)
+
 
 @dataclass(frozen=True)
 class Failure:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from math import pi, prod
 
 import numpy as np
@@ -15,13 +16,16 @@ from ground.images.tangent import TangentPlane
 from ground.time import SECOND_NS
 
 MAX_CANDIDATES = 300  # in each frame, the brightest
-_SEED_STEPS = ((1, 2), (1, 3), (2, 3), (2, 4))  # frames after the first, so that one may be missed
+# The frames of a seed, counted from its first: up to two between them may miss the object.
+_SEED_STEPS = tuple(combinations(range(1, 5), 2))
+_LONGEST_GAP = 20  # times the shorter gap of a seed
 _MOST_SEEDS = 200
 _LOCAL_POINTS = 5
 _MOST_MISSES = 3
 _GATE_PX, _GATE_SIGMAS = 1.0, 4.0
 _BEND = 0.03  # of the distance moved in a step, for a track that curves or speeds up
 _FALSE_TRACKS = 0.01  # expected in a whole run
+_ALIGNED_BY_CHANCE = 0.1  # a streak, with the motion that the track gives it
 _LEAST_MOTION_PX = 2.0
 _STREAK_SNR = 6.0
 
@@ -46,6 +50,11 @@ class Track:
         degree = min(len(near) - 1, 2 if len(near) > 3 else 1)
         terms = np.polynomial.polynomial.polyfit(times, plane.project(seen), degree, w=weights)
         return plane.directions(np.polynomial.polynomial.polyval(np.array(offsets_s), terms).T)
+
+    def reaches(self, index: int) -> bool:
+        """Whether a frame is near enough in time to predict: within thrice the track's span."""
+        first, last = (self.frames[self.members[end][0]].time_ns for end in (0, -1))
+        return first - 3 * (last - first) <= self.frames[index].time_ns <= last + 3 * (last - first)
 
     def trail_px(self, index: int) -> NDArray:
         """The motion across a frame's pixels during its exposure, the camera's own included.
@@ -95,7 +104,7 @@ class _Linker:
                 yield rest
 
     def streaks(self) -> Iterator[Track]:
-        """Streaks that could not be in three frames: pairs that point at each other, then singles."""
+        """Streaks in under three frames: pairs that point at each other, then single ones."""
         loose = [
             (f, int(k))
             for f, each in enumerate(self.candidates)
@@ -111,9 +120,7 @@ class _Linker:
                     second[0] == first[0] + 1
                     and self.times[second[0]] > self.times[first[0]]
                     and self.taken.isdisjoint(pair.members)
-                    and all(
-                        self._shape(m).resembles(pair.trail_px(m[0])).any() for m in pair.members
-                    )
+                    and all(self._trails_along(pair, m) for m in pair.members)
                 ):
                     self.taken.update(pair.members)
                     yield pair
@@ -134,7 +141,10 @@ class _Linker:
         for first in range(len(self.frames)):
             for steps in _SEED_STEPS:
                 trio = (first, first + steps[0], first + steps[1])
-                if trio[2] < len(self.frames) and (np.diff(self.times[list(trio)]) > 0).all():
+                if trio[2] >= len(self.frames):
+                    continue
+                gaps = np.diff(self.times[list(trio)])
+                if gaps.max() < _LONGEST_GAP * gaps.min():
                     yield from self._triples(*trio)
 
     def _triples(self, i: int, j: int, k: int) -> Iterator[tuple[Member, ...]]:
@@ -172,7 +182,7 @@ class _Linker:
         return track
 
     def _next_member(self, track: Track, f: int) -> Member | None:
-        if not self.trees[f].n:
+        if not (self.trees[f].n and track.reaches(f)):
             return None
         expected = track.direction(self.frames[f].time_ns)[0]
         miss, index = self.trees[f].query(expected)
@@ -188,12 +198,12 @@ class _Linker:
         """How many tracks this good the candidates would give if they were scattered at random."""
         members = track.members
         span = [f for f, _ in members]
-        density = np.mean([self.trees[f].n / prod(self.frames[f].sources.size) for f in span])
+        rivals = self._rivals(track)
+        density = np.mean([rivals[f] / prod(self.frames[f].sources.size) for f in span])
         first, second = (self.frames[f].directions[k] for f, k in members[:2])
         reach = pi * (np.linalg.norm(second - first) / self.pixel) ** 2
-        chance = sum(tree.n for tree in self.trees) * min(
-            1 + density * reach, self.trees[span[1]].n
-        )
+        chance = rivals.sum() * min(1 + density * reach, rivals[span[1]])
+        chance *= _ALIGNED_BY_CHANCE ** sum(self._trails_along(track, m) for m in members[:3])
         for n in range(1, min(len(members) - 1, 12)):
             f, k = members[n]
             others = Track(self.frames, members[:n] + members[n + 1 :])
@@ -203,6 +213,20 @@ class _Linker:
             gaps = (span[n] - span[n - 1]) * (span[n + 1] - span[n])
             chance *= min(4 * gaps * density * pi * max(miss / self.pixel, 0.3) ** 2, 1.0)
         return float(chance)
+
+    def _rivals(self, track: Track) -> NDArray:
+        """How many candidates in each frame are at least half as bright as its faintest."""
+        faintest = min(self.frames[f].sources.snr[k] for f, k in track.members)
+        return np.array(
+            [
+                np.count_nonzero(frame.sources.snr[each] > faintest / 2)
+                for frame, each in zip(self.frames, self.candidates, strict=True)
+            ]
+        )
+
+    def _trails_along(self, track: Track, member: Member) -> bool:
+        shape = self._shape(member)
+        return shape.is_streak and bool(shape.resembles(track.trail_px(member[0])).any())
 
     def _moves_as_it_looks(self, track: Track) -> bool:
         """It moves by more than its noise, and no faster than the length of its images allows."""

@@ -1,7 +1,7 @@
 """Going back to the pixels to measure each track, in every frame that should show it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import hypot, log10, sqrt
 
 import numpy as np
@@ -67,9 +67,12 @@ def measure(
             continue
         shape = frame.sources.star_shape
         signal = remove_spikes(remove_sky(read_pixels(frame.path)), shape.sigma_px)
-        for n, place in places.items():
-            if spot := _fit(signal, tracks[n], index, place, stars[index]):
+        measured: list[NDArray] = []
+        for n in sorted(places, key=lambda n: index not in dict(tracks[n].members)):
+            spot = _fit(signal, tracks[n], index, places[n], stars[index])
+            if spot and all(np.linalg.norm(spot.pixel - other) > 1.0 for other in measured):
                 found[n][index] = spot
+                measured.append(spot.pixel)
     kept = [
         (track, spots)
         for track, spots in zip(tracks, map(_consistent, tracks, found), strict=True)
@@ -88,7 +91,8 @@ def _place(track: Track, index: int) -> NDArray | None:
     frame, members = track.frames[index], dict(track.members)
     if index in members:
         return frame.sources.pixels[members[index]]
-    if len(members) < 3 or min(abs(index - f) for f in members) > _REACH_FRAMES:
+    near = min(abs(index - f) for f in members) <= _REACH_FRAMES and track.reaches(index)
+    if len(members) < 3 or not near:
         return None
     pixel = frame.plate.pixels(track.direction(frame.time_ns))[0]
     return pixel if frame.plate.contains(pixel) else None
@@ -109,8 +113,9 @@ def _fit(signal: Signal, track: Track, index: int, place: NDArray, stars: NDArra
         return None
     width = spot.shape.sigma_px / star_shape.sigma_px
     cut = not signal.holds(spot.pixel, spot.shape)  # the middle of a part is not mid-exposure
-    broken = guess.is_streak and not guess.resembles(spot.shape.trail_px)
-    vague = np.trace(spot.covariance) / 2 > _WORST_SIGMA_PX**2
+    stretched = spot.shape.length_px > guess.length_px + 4 * guess.sigma_px  # by another object
+    broken = not guess.resembles(spot.shape.trail_px) if guess.is_streak else stretched
+    vague = sqrt(np.trace(spot.covariance) / 2) > _WORST_SIGMA_PX + guess.length_px / 30
     unlike_light = width < _NARROWEST or (lone and width > _WIDEST_LONE)
     return None if cut or broken or vague or unlike_light else spot
 
@@ -158,9 +163,7 @@ def _detections(label: str, track: Track, spots: dict[int, Spot]) -> Iterator[De
 
 
 def _widths_px(shape: Shape, moved_px: float) -> tuple[float, float]:
-    """Length that motion does not explain is the object's own, unless a streak hides it."""
-    hidden = replace(shape, trail_px=np.array([moved_px, 0.0])).is_streak or (
-        shape.is_streak and not moved_px
-    )
+    """Length that motion does not explain is the object's own, unless it is a streak."""
+    hidden = shape.is_streak and (not moved_px or moved_px > shape.length_px / 2)
     excess = 0.0 if hidden else max(shape.length_px**2 - moved_px**2, 0.0) / 12
     return FWHM_SIGMAS * sqrt(shape.sigma_px**2 + excess), FWHM_SIGMAS * shape.sigma_px

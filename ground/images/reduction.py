@@ -148,7 +148,7 @@ def _notes(frames: list[Frame], candidates: list[int]) -> Iterator[str]:
     if instants < len(frames):
         yield "Some frames have the same time: check the camera's clock"
     if instants < 3:
-        yield "Only streaks were sought: a moving point needs three solved frames at different times"
+        yield "Only streaks were sought: a point needs three solved frames at different times"
     if crowded := sum(count > MAX_CANDIDATES for count in candidates):
         yield (
             f"{crowded} frames have over {MAX_CANDIDATES} sources that the others do not show;"

@@ -14,8 +14,9 @@ from ground.images.spots import Shape, Signal, fit_spot
 __all__ = ["Sources", "find_sources"]
 
 _OUTLINE_SNR, _PEAK_SNR, _BRIGHT_SNR = 3.0, 3.8, 8.0
+_FAINT_SNR, _FAINT_CLIP, _BRIGHTEST_FAINT_SNR = 2.0, 4.0, 15.0
 _SHARPEST_STAR = 0.12  # a neighbour's share of the peak pixel, at a FWHM of one pixel
-_FIRST_SIGMA_PX = 1.2
+_FIRST_SIGMA_PX, _LEAST_SMOOTHING_PX = 1.2, 0.8
 _SHAPE_STARS, _TRAILED_STARS = 15, 100
 _UNSURE_PX = 3.0
 _MOST_SOURCES = 50_000
@@ -53,6 +54,7 @@ def find_sources(image: ArrayLike) -> Sources:
     smooth, noise = _smoothed(signal, shape.sigma_px)
     found = _whole_streaks_and_parted_stars(smooth / noise, shape.sigma_px)
     found = found[found["peak"] >= _PEAK_SNR]
+    found = found[~_too_sharp(found, shape.sigma_px)]
     at = found["ypeak"], found["xpeak"]
     # A Gaussian has the share threshold / peak of its light outside the threshold's outline.
     flux = found["flux"] * noise[at] / np.maximum(1 - _OUTLINE_SNR / found["peak"], 0.3)
@@ -108,7 +110,7 @@ def _background(counts: NDArray, bad: NDArray) -> sep.Background:
 
 def _smoothed(signal: Signal, sigma_px: float) -> tuple[NDArray, NDArray]:
     """The matched filter for a star, and its noise, which is more if pixels are correlated."""
-    sigma = max(sigma_px, 0.8)
+    sigma = max(sigma_px, _LEAST_SMOOTHING_PX)
     smooth = ndimage.gaussian_filter(signal.counts, sigma, mode="constant", truncate=3.0)
     white = signal.noise / (2 * sqrt(pi) * sigma)
     below = -(smooth / white)[::3, ::3]  # sources only add, so the dark side is noise alone
@@ -142,6 +144,14 @@ def _trails(found: NDArray) -> NDArray:
     return length[:, None] * np.column_stack([np.cos(found["theta"]), np.sin(found["theta"])])
 
 
+def _too_sharp(found: NDArray, sigma_px: float) -> NDArray:
+    """Clumps of hot pixels and thick cosmic rays: bright, unblended, and narrower than a star."""
+    cut = _OUTLINE_SNR / found["peak"]
+    within_outline = 1 + cut * np.log(cut) / (1 - cut)  # the share of a Gaussian's variance
+    variance = found["b"] ** 2 / within_outline - max(sigma_px, _LEAST_SMOOTHING_PX) ** 2
+    return (cut < 0.15) & (found["flag"] == 0) & (variance < 0.3 * sigma_px**2) & (sigma_px > 0.9)
+
+
 def _star_shape(signal: Signal) -> Shape:
     """The median width of the bright sources, and the trail nearest to all of theirs."""
     signal = remove_spikes(signal, None)
@@ -165,18 +175,38 @@ def _star_shape(signal: Signal) -> Shape:
 
 
 def _whole_streaks_and_parted_stars(snr: NDArray, sigma_px: float) -> NDArray:
-    """Deblending parts close stars, but also chops a streak up: keep what has an even ridge."""
+    """Deblending parts close stars, but also chops a streak up, so streaks are taken out first."""
+    faint, snr = _faint_streaks(snr, sigma_px)
     whole, owner = _extract(snr, _OUTLINE_SNR, deblend=False)
-    trails = _trails(whole)
-    streaks = []
-    for k in np.flatnonzero(np.hypot(*trails.T) > 6 * sigma_px):
-        steps = np.linspace(-0.4, 0.4, 25)[:, None]
-        x, y = (np.array([whole["x"][k], whole["y"][k]]) + steps * trails[k]).T
-        low, middle = np.percentile(ndimage.map_coordinates(snr, [y, x], order=1), [10, 50])
-        if low > 0.55 * middle and middle > _OUTLINE_SNR:
-            streaks.append(k)
-    rest = np.where(np.isin(owner, np.add(streaks, 1)), np.float32(0), snr)
-    return np.concatenate([whole[streaks], _extract(rest, _OUTLINE_SNR, deblend=True)[0]])
+    low, middle = _ridges(snr, whole, 6 * sigma_px)
+    even = np.flatnonzero((low > 0.55 * middle) & (middle > _OUTLINE_SNR))
+    rest = np.where(np.isin(owner, even + 1), np.float32(0), snr)
+    return np.concatenate([faint, whole[even], _extract(rest, _OUTLINE_SNR, deblend=True)[0]])
+
+
+def _faint_streaks(snr: NDArray, sigma_px: float) -> tuple[NDArray, NDArray]:
+    """Long streaks that noise breaks up at the usual outline, and the image without them.
+
+    The image is clipped, so that a star on a streak does not pull at its moments.
+    """
+    found, owner = _extract(np.minimum(snr, np.float32(_FAINT_CLIP)), _FAINT_SNR, deblend=False)
+    low, middle = _ridges(snr, found, 20 * sigma_px)
+    thin = found["b"] < 2.5 * sigma_px
+    even = (low > np.maximum(_FAINT_SNR, 0.4 * middle)) & (middle < _BRIGHTEST_FAINT_SNR)
+    kept = np.flatnonzero(thin & even & (middle > _OUTLINE_SNR))
+    found["flux"] *= np.maximum(middle / _FAINT_CLIP, 1.0)
+    found["peak"] = 1.7 * middle  # as sure as a point that peaks this much higher
+    return found[kept], np.where(np.isin(owner, kept + 1), np.float32(0), snr)
+
+
+def _ridges(snr: NDArray, found: NDArray, shortest_px: float) -> NDArray:
+    """The tenth percentile and the median along each source's long axis; zero if it is short."""
+    trails, levels = _trails(found), np.zeros((2, len(found)))
+    steps = np.linspace(-0.4, 0.4, 25)[:, None]
+    for k in np.flatnonzero(np.hypot(*trails.T) > shortest_px):
+        x, y = (np.array([found["x"][k], found["y"][k]]) + steps * trails[k]).T
+        levels[:, k] = np.percentile(ndimage.map_coordinates(snr, [y, x], order=1), [10, 50])
+    return levels
 
 
 def _centre_points(
@@ -197,7 +227,7 @@ def _centre_points(
         np.linalg.norm(windowed - pixels, axis=1) < 1.5 * window
     )
     pixels[points] = windowed[points]
-    sigma[~points] += 0.5
+    sigma[~points] = 0.5 + 3 * sigma[~points]
     sigma[saturated] += 0.05
     margin = 2.5 * window[:, None]
     cut = (pixels < margin) | (pixels > np.array(signal.counts.shape[::-1]) - 1 - margin)

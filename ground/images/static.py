@@ -12,6 +12,8 @@ from ground.images.frame import Frame
 _CANDIDATE_SNR = 5.0
 _MOST_WITNESSES = 12
 _SAME_PLACE_PX = 0.7
+_MOST_BRIGHTENING = 1.5  # magnitudes; past this, something has moved in front of the star
+_CLEAR_SNR = 15.0  # too bright to be a piece of a trail that is lost in the noise
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,15 @@ def _is_static(frame: Frame, others: list[tuple[Frame, KDTree]]) -> NDArray:
         there = other.plate.pixels(frame.directions)
         distance, nearest = tree.query(there)
         noise = np.hypot(frame.sources.sigma_px, other.sources.sigma_px[nearest])
-        found = distance < _SAME_PLACE_PX + 3 * noise
+        outshines = frame.magnitudes < other.magnitudes[nearest] - _MOST_BRIGHTENING
+        found = (distance < _SAME_PLACE_PX + 3 * noise) & ~outshines
         seen += found
         covered += found | other.plate.contains(there, 2.0)
     static = (seen > 0) & (2 * seen >= covered)
+    sources = frame.sources
+    if sources.star_shape.is_streak:
+        point = np.hypot(*sources.trails_px.T) < sources.star_shape.length_px / 2
+        static &= ~(point & (sources.snr > _CLEAR_SNR))
     static[frame.solution.matched] = True
     return static
 
