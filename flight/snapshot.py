@@ -33,6 +33,7 @@ _COUNTERS = (
     "faults",
 )
 _CRC_RESIDUE = 0x2144DF1C
+_LATEST = 4e9  # s from J2000; no input is accepted beyond it
 _LARGEST = 1 << 20  # bytes; 256 tracks take two thirds of it
 
 
@@ -87,7 +88,7 @@ class Snapshots:
         if crc != _CRC_RESIDUE or len(header) < calcsize(_HEADER):
             return 0
         magic, version, sequence = unpack(_HEADER, header)
-        return sequence if (magic, version) == (_MAGIC, VERSION) else 0
+        return sequence if (magic, version, sequence >> 31) == (_MAGIC, VERSION, 0) else 0
 
 
 def _records(monitor: Monitor, sequence: int, extra: "bytes | bytearray") -> "Iterator[Any]":
@@ -129,6 +130,10 @@ def _restore(file: "Any", extra: "bytearray | None") -> Monitor:
     for track in tracker.tracks:
         _restore_track(file, track, journal.time)
         tracker.last_number = max(tracker.last_number, track.number)
+        if (tracker.last_number | track.observations) >> 31:
+            raise ValueError  # no room left to count in
+    for _ in monitor.tracks():  # what cannot be reported must fail here, not in the host's loop
+        pass
     if extra is not None:
         file.readinto(extra)
     return monitor
@@ -144,6 +149,9 @@ def _restore_track(file: "Any", track: "Track", time: float) -> None:
     track.doubt, track.noise, track.reduced_chi_square = DOUBTS[fields[7]], fields[8], fields[9]
     for buffer in _buffers(track):
         file.readinto(buffer)
+    for index in range(track.points.count or 1):
+        if not abs(track.points.time(index)) < _LATEST > abs(track.orbit.values[0]):
+            raise ValueError
     track.conjunctions.count = fields[4]
     track.conjunctions.keep(track.conjunctions.all())
     if track.orbit.is_set:

@@ -74,6 +74,8 @@ def pack_fields(message: "Message") -> bytes:
     parts = []
     for field in message.FIELDS:
         kind, value = field[1], getattr(message, field[0])
+        if kind == "I" and message.APID >= FIRST_TELEMETRY_APID:
+            value &= 0xFFFFFFFF  # a counter wraps
         if isinstance(kind, str):
             parts.append(pack(">" + kind, *value) if len(kind) > 1 else pack(">" + kind, value))
         elif isinstance(kind, tuple):
