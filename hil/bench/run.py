@@ -173,8 +173,9 @@ def _play(
     if speed:
         session.set_mode("lock-step")  # in which no part of the last report can be lost
     session.flush()
-    while line.has_incidents_due:
-        session.flush()
+    for _ in range(100 + 3 * sum(map(len, incidents.values()))):
+        if line.has_incidents_due:  # it takes traffic, or a snapshot, to set them off
+            session.flush()
     view = session.view()
     session.run()
     session.ask_housekeeping()

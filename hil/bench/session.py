@@ -38,7 +38,7 @@ class ResumingSession(LinkSession):
         self._mode = "lock-step"
         self._accepted: list[Message] = []
         self._alerts: set[bytes] = set()
-        self._last_word: dict[tuple[int, int], Alert] = {}
+        self._standing: dict[tuple[int, int], Alert] = {}
         self._unacknowledged: deque[Alert] = deque()
         super().__init__(target, config, timeout_s)
         self.link.listener = self._hear  # not sooner: a board may speak of an earlier run
@@ -90,21 +90,25 @@ class ResumingSession(LinkSession):
             if message.verdict == "alert" or message.change == "cleared":
                 self._unacknowledged.append(message)
             content = packets.pack_fields(message)
-            if content in self._alerts or self._is_raised_again(message):
+            if content in self._alerts:
                 self.repeated_alerts += 1
             else:
                 self._alerts.add(content)
-                self._last_word[message.track, message.asset] = message
-                self.events.append(message)
+                self.events.append(self._raised_once(message))
         elif isinstance(message, messages.EVENTS):
             self.events.append(message)
 
-    def _is_raised_again(self, alert: Alert) -> bool:
-        """As by a monitor that was restored to a moment before the first time."""
-        last = self._last_word.get((alert.track, alert.asset))
-        if not last or alert.change != "raised":
-            return False
-        return last.change in ("raised", "updated") and is_same_encounter(alert, last)
+    def _raised_once(self, alert: Alert) -> Alert:
+        """A monitor restored to a moment before an alert raises it again, which is an update."""
+        standing = self._standing.get((alert.track, alert.asset))
+        if alert.change in ("cleared", "passed"):
+            self._standing.pop((alert.track, alert.asset), None)
+        elif alert.verdict == "alert":
+            self._standing[alert.track, alert.asset] = alert
+        if alert.change == "raised" and standing and is_same_encounter(alert, standing):
+            self.repeated_alerts += 1
+            return Alert(**{**alert.as_dict(), "change": "updated"})
+        return alert
 
     def _acknowledge_alerts(self) -> None:
         while self._unacknowledged:

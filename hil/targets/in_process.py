@@ -1,6 +1,7 @@
 """The flight application on this interpreter, spoken to in the same packets as any other."""
 
 import time
+from contextlib import suppress
 from io import FileIO
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -50,7 +51,7 @@ class InProcessTarget(Target):
     def __init__(self, snapshots: bool = False) -> None:
         self._store = TemporaryDirectory(prefix="lookout-") if snapshots else None
         self.can_reset = snapshots
-        self._is_doomed = False
+        self._is_doomed = self._is_dead = False
         self._boot()
 
     def _boot(self) -> None:
@@ -64,17 +65,20 @@ class InProcessTarget(Target):
     def reset(self) -> None:
         self.resets += 1
         self._boot()
-        while self._poll():
-            pass
+        self._is_dead = True
+        with suppress(_PowerCut):  # the next read finds it dead
+            while self._application.poll():
+                pass
+            self._is_dead = False
 
     def reset_in_next_snapshot(self) -> None:
         self._is_doomed = True
 
     def _poll(self) -> bool:
-        try:
-            return self._application.poll()
-        except _PowerCut:
-            self._is_doomed = False
+        with suppress(_PowerCut):
+            if not self._is_dead:
+                return self._application.poll()
+        self._is_doomed = False
         self.reset()
         raise PortLostError(f"target {self.name} was reset")
 
@@ -86,7 +90,7 @@ class InProcessTarget(Target):
         self._stream.uplink += data
 
     def read(self) -> bytes:
-        while not self._stream.downlink:
+        while self._is_dead or not self._stream.downlink:
             if not self._poll():
                 time.sleep(0.001)  # a caller that waits for an answer must not spin
                 break

@@ -117,6 +117,11 @@ def test_an_alert_raised_again_from_an_older_snapshot_counts_once(crossing):
     assert [getattr(event, "change", "") for event in session.events].count("raised") == 1
 
 
+def test_a_reset_may_strike_while_the_target_recovers_from_another(short):
+    result = run_bench(short, faults=Faults(reset=40))
+    assert (result["link_error"], result["injected"]["reset"]) == (None, 40)
+
+
 def test_real_time_keeps_to_the_clock_through_resets(short):
     faults = Faults(ber=1e-4, reset=2, unplug=1)
     result = run_bench(short, mode="real-time", speed=25, faults=faults, timeout_s=3)
