@@ -132,7 +132,12 @@ def render_pass(
     write_atomically(out / "reference.tle", _tle_over(site, earlier_ns, 99002, 7170.0, 72.0))
     orbit, rng = read_ephemeris(out / "object.tle"), np.random.default_rng(seed)
     camera = Camera(
-        width=size[0], height=size[1], scale_arcsec=scale_arcsec, hot_pixels=30, cosmic_rays=1
+        width=size[0],
+        height=size[1],
+        scale_arcsec=scale_arcsec,
+        sky_e_s=1000.0,  # enough to keep the noise from being cut off at zero counts
+        hot_pixels=30,
+        cosmic_rays=1,
     )
     clip, regions = Clip(camera, frames), []
 

@@ -58,8 +58,8 @@ def _cube(path: Path) -> Video:
         return monochrome(np.moveaxis(pixels, 0, -1))
 
     with located(path):
-        stated = _stated(header) | {"start_ns": _start_ns(header), "interval_s": _interval(header)}
-    video = Video(str(path), (rows, columns), count, frame, **stated)
+        stated, start_ns = _stated(header), _start_ns(header)
+    video = Video(str(path), (rows, columns), count, frame, start_ns=start_ns, **stated)
     frame(count - 1)
     return video
 
@@ -80,11 +80,12 @@ def _folder(folder: Path) -> Video:
             raise InputError(f"is not {columns}x{rows}, as the first frame is", paths[number])
         return pixels
 
-    stated, starts = {}, []
+    stated: dict[str, Any] = {}
+    starts = []
     for path in frames:
         with located(path):
             header = read_header(path)
-            stated = stated or _stated(header) | {"interval_s": _interval(header)}
+            stated = stated or _stated(header)
             starts.append(_start_ns(header))
     if any(starts) and None in starts:
         raise InputError("has no time, though other frames do", frames[starts.index(None)])
@@ -117,6 +118,7 @@ def _decoding(path: FilePath, kind: str) -> Iterator[None]:
 def _stated(header: Header) -> dict[str, Any]:
     """A missing pointing or scale is no fault until the sky's geometry is needed."""
     stated: dict[str, Any] = {"exposure_s": keys.exposure_s(header, FrameOptions())}
+    stated["interval_s"] = _interval(header)
     with suppress(InputError):
         stated["ra_deg"], stated["dec_deg"] = keys.pointings(header, FrameOptions())[0]
     with suppress(InputError):

@@ -13,7 +13,7 @@ from ground.images.video.imaging import noise_of, without_sky
 
 _STRIDE = BLOCK // 2
 _NOISE_PASS_RATE = 2e-3  # of blocks: each costs the second stage's time, and nothing else
-_STAR_SIGMAS = 3.0
+_STAR_SIGMAS, _CAP_SIGMAS = 3.0, 4.5
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def difference_of_sums(frames: list[NDArray]) -> tuple[NDArray, NDArray]:
     and its own shot noise, so it is blanked.
     """
     half = len(frames) // 2
-    early, late = (without_sky(sum(part[1:], part[0])) for part in (frames[:half], frames[half:]))
+    early, late = (without_sky(each) for each in _capped_sums(frames[:half], frames[half:]))
     difference = late - early
     sigma = noise_of(difference)
     if sigma == 0.0:
@@ -59,6 +59,19 @@ def find_candidates(difference: NDArray, bank: Bank) -> list[Candidate]:
         Candidate(int(column) * _STRIDE, int(row) * _STRIDE, int(margins[row, column].argmax()))
         for row, column in zip(rows[order], columns[order], strict=True)
     ]
+
+
+def _capped_sums(early: list[NDArray], late: list[NDArray]) -> list[NDArray]:
+    """Each frame is held to a few sigmas over the rest. A trail survives; a cosmic ray fades."""
+    first, second = (sum(part[1:], part[0]) for part in (early, late))
+    sigma = noise_of(second[::3] - first[::3]) / (2 * len(early)) ** 0.5
+    floor = np.minimum(first, second) / len(early)
+    sums = [np.zeros_like(floor), np.zeros_like(floor)]
+    for total, part in zip(sums, (early, late), strict=True):
+        for frame in part:
+            level = float(np.median(frame[::9, ::9] - floor[::9, ::9]))  # follows a changing sky
+            total += np.minimum(frame, floor + (level + _CAP_SIGMAS * sigma))
+    return sums
 
 
 def _gates(bank: Bank) -> NDArray:

@@ -46,8 +46,10 @@ def best_motion(run: Run, bank: Bank, candidate: Candidate) -> NDArray | None:
         corner, (right, bottom) = np.maximum(centre - reach, 0), centre + reach
         region = np.s_[corner[1] : bottom, corner[0] : right]
         scores = _frame_scores(run, region, along * np.median(speeds) * bank.duty / BIN)
-        for velocity in _velocities(heading, speeds, bank.summed):
-            stack = _stacked(scores, np.rint(run.offsets[:, None] * velocity / BIN).astype(int))
+        velocities = np.array(_velocities(heading, speeds, bank.summed))
+        shifts = np.rint(run.offsets[:, None] * velocities[:, None] / BIN).astype(int)
+        shifts = np.clip(shifts, -2 * reach, 2 * reach)  # across a gap in the recording
+        for velocity, stack in zip(velocities, _stacks(scores, shifts), strict=True):
             if (height := stack.max() / np.sqrt(len(scores))) > best_height:
                 peak = corner + np.unravel_index(stack.argmax(), stack.shape)[::-1]
                 best_height, best = height, np.array([*(BIN * peak + (BIN - 1) / 2), *velocity])
@@ -106,12 +108,12 @@ def unmoving(cube: NDArray) -> NDArray:
     return (ordered[half - 1] + ordered[half]) / 2
 
 
-def _stacked(scores: NDArray, shifts: NDArray) -> NDArray:
-    rows, columns = scores.shape[1:]
-    stack = np.zeros((rows, columns), np.float32)
-    for frame, (dx, dy) in zip(scores, shifts.tolist(), strict=True):
-        if abs(dx) < columns and abs(dy) < rows:
-            stack[max(-dy, 0) : rows - max(dy, 0), max(-dx, 0) : columns - max(dx, 0)] += frame[
-                max(dy, 0) : rows - max(-dy, 0), max(dx, 0) : columns - max(-dx, 0)
-            ]
-    return stack
+def _stacks(scores: NDArray, shifts: NDArray) -> Iterator[NDArray]:
+    """A sum of the frames for each trial's shifts, (trials, frames, 2)."""
+    (rows, columns), (pad_x, pad_y) = scores.shape[1:], np.abs(shifts).max(axis=(0, 1))
+    padded = list(np.pad(scores, [(0, 0), (pad_y, pad_y), (pad_x, pad_x)]))
+    for corners in np.add(shifts, [pad_x, pad_y]).tolist():
+        stack = np.zeros((rows, columns), np.float32)
+        for frame, (x, y) in zip(padded, corners, strict=True):
+            stack += frame[y : y + rows, x : x + columns]
+        yield stack
