@@ -26,18 +26,25 @@ class Platform:
         self.refused_in_a_row = 0
         self.has_jumped = False  # since this was last reset: a burn, or a new solution
         self._rival: Fix = self.fix
-        self._votes = 0
+        self._votes = self._accepted = 0
+
+    def resume(self, time: float) -> None:
+        """After a reset, hold frames to the restored time and orbit. The last may come again."""
+        _, position, velocity, _ = self.ephemeris.state(0)
+        self.fix = time - 1e-3, position, velocity if self.ephemeris.time(0) == time else None
+        self._accepted = _CONFIRMATIONS
 
     def check(self, fix: "Fix", sigma_velocity: float) -> str:
         """The reason to refuse a frame with this fix, or ""."""
-        if fix[0] <= self.fix[0]:
+        is_earlier = fix[0] <= self.fix[0]
+        if is_earlier and self._accepted >= _CONFIRMATIONS:
             return "time-backwards"
-        jump = _velocity_jump(self.fix, fix) if self.fix[0] > -NEVER else 0.0
+        jump = NEVER if is_earlier else _velocity_jump(self.fix, fix) if self._accepted else 0.0
         if jump == NEVER:
             agrees = fix[0] > self._rival[0] > -NEVER and _velocity_jump(self._rival, fix) < NEVER
             self._rival, self._votes = fix, self._votes + 1 if agrees else 1
             if self._votes < _CONFIRMATIONS:
-                return "discontinuity"
+                return "time-backwards" if is_earlier else "discontinuity"
         self._votes = 0
         self.has_jumped |= jump > 6.0 * sigma_velocity
         return ""
@@ -45,6 +52,7 @@ class Platform:
     def accept(self, fix: "Fix", sigmas: "tuple[float, float]", is_on_ground: bool) -> None:
         time, position, velocity = self.fix = fix
         self.refused_in_a_row = 0
+        self._accepted = min(self._accepted + 1, _CONFIRMATIONS)
         if velocity:
             self.has_jumped |= not self.ephemeris.count
             self.ephemeris.count = 0

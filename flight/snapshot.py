@@ -127,6 +127,7 @@ def _restore(file: "Any", extra: "bytearray | None") -> Monitor:
         file.readinto(ephemeris.values)
     if journal.frames_accepted:
         monitor.tick(time_ns)
+        monitor._intake.platform.resume(journal.time)
     for track in tracker.tracks:
         _restore_track(file, track, journal.time)
         tracker.last_number = max(tracker.last_number, track.number)

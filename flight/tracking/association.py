@@ -48,6 +48,8 @@ class Association:
         yield from self._start_tracklets([sightings[index] for index in free])
 
     def _forget_old(self, time: float) -> None:
+        if self.frame_times[-1] >= time:  # the very first frames had a wild time, and were outvoted
+            self.loose.count, self.frame_times = 0, [-float("inf")] * _FRAMES_REMEMBERED
         oldest = max(self.frame_times.pop(0), time - LONGEST_GAP)
         self.frame_times.append(time)
         loose = self.loose

@@ -87,7 +87,8 @@ def _lookout(
 ) -> None:
     """Collision warning for spacecraft.
 
-    Exit status: 0 done (an alert too), 2 bad input, 3 no trustworthy solution, 4 link failure.
+    Exit status: 0 done (an alert too), 2 bad input, 3 no trustworthy solution, 4 link failure,
+    5 a failed bench.
     """
 
 

@@ -94,3 +94,10 @@ def test_a_bad_asset_state_is_refused(changes):
 def test_a_bad_parameter_is_named(values):
     with pytest.raises(ValueError, match=next(iter(values))):
         Config(**values)
+
+
+def test_a_wild_first_frame_is_outvoted():
+    host = Host().finish([altered(FRAMES[0], time_ns=FRAMES[0].time_ns + 9000 * HOUR), *FRAMES[1:]])
+    status = host.monitor.status()
+    assert reasons(host) == ["time-backwards"] * 2
+    assert (status.alerts, status.faults, status.time_ns) == (1, 0, FRAMES[-1].time_ns)

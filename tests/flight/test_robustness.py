@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from flight import Alert, Config
+from flight import Alert, Config, Frame
 from flight.snapshot import Snapshots
 from tests.flight.skies import GEO_KM, START_NS, Host, sky, state
 from tests.flight.test_warning import PLATFORM, SECOND, crossing
@@ -108,3 +108,10 @@ def test_a_wild_tick_costs_no_alert(ahead_s):
     host.monitor.tick(FRAMES[80].time_ns + ahead_s * SECOND)
     status = host.settle().finish(FRAMES[80:]).monitor.status()
     assert (status.tracks, status.alerts, status.time_ns) == (1, 1, FRAMES[-1].time_ns)
+
+
+def test_a_wild_frame_after_a_reset_costs_no_alert(tmp_path):
+    save(Host().feed(FRAMES[:80]), tmp_path)
+    wild = Frame(**FRAMES[80].as_dict() | {"time_ns": FRAMES[80].time_ns + 3600 * SECOND})
+    host = restored(tmp_path / "slot").feed([wild])
+    assert (host.monitor.status().frames_refused, host.monitor.status().alerts) == (1, 1)
