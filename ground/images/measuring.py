@@ -18,7 +18,7 @@ __all__ = ["Detection"]
 
 _LEAST_SNR, _LONE_SNR = 4.5, 12.0
 _FLOOR_PX = 0.015  # where a source sits in its pixel, and how its profile differs from the stars'
-_WORST_SIGMA_PX = 1.0
+_WORST_SIGMA_PX, _PREDICTED_SIGMA_PX = 1.0, 0.25  # the second where only prediction found it
 _NARROWEST, _WIDEST_LONE = 0.6, 1.4  # of the stars' width
 _REACH_FRAMES = 2
 _BRIGHTNESS_RATIO = 3.0
@@ -131,8 +131,10 @@ def _consistent(track: Track, spots: dict[int, Spot]) -> dict[int, Spot]:
         frame = track.frames[index]
         miss = np.linalg.norm(frame.plate.pixels(track.direction(frame.time_ns))[0] - spot.pixel)
         change = abs(_magnitude(frame, spot) - np.median(linked))
-        gate = 1.0 + 3 * sqrt(np.trace(spot.covariance))
-        return bool(miss < gate and change < 2.5 * log10(_BRIGHTNESS_RATIO))
+        sigma = sqrt(np.trace(spot.covariance) / 2)
+        gate = 1.0 + 3 * sigma
+        sure = sigma < _PREDICTED_SIGMA_PX + spot.shape.length_px / 30
+        return bool(sure and miss < gate and change < 2.5 * log10(_BRIGHTNESS_RATIO))
 
     return {f: spot for f, spot in spots.items() if f in members or belongs(f, spot)}
 

@@ -157,6 +157,9 @@ def _star_shape(signal: Signal) -> Shape:
     signal = remove_spikes(signal, None)
     smooth, noise = _smoothed(signal, _FIRST_SIGMA_PX)
     found, _ = _extract(smooth / noise, 4.0, deblend=False)
+    if len(found) > 10 * _SHAPE_STARS:  # crowded: a higher outline parts the bright ones
+        outline = np.sort(found["peak"])[-10 * _SHAPE_STARS] / 2
+        found, _ = _extract(smooth / noise, max(outline, 4.0), deblend=False)
     found = found[found["peak"] > _BRIGHT_SNR]
     clipped = signal.saturated[found["ypeak"], found["xpeak"]]
     found = found[np.lexsort([-found["flux"], clipped])[:_SHAPE_STARS]]

@@ -12,6 +12,7 @@ FWHM_SIGMAS = 2.3548
 _SHORTEST_TRAIL_PX = 1e-3
 _FEWEST_PIXELS = 20
 _MOST_NEIGHBOURS = 30
+_MOST_CONFUSION = 25.0  # a bright star's residuals lie mostly on the star, not under the source
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ def fit_spot(
     points = _pixels_near(signal, pixel, guess, reach)
     saturated = signal.saturated[points[:, 1], points[:, 0]]
     points = points[~saturated]
+    if guess.is_streak and not saturated.any():
+        points = _without_glare(signal, points, guess.distance(points - pixel) < guess.sigma_px)
     if len(points) < _FEWEST_PIXELS:
         return None
     counts = signal.counts[points[:, 1], points[:, 0]].astype(float)
@@ -124,6 +127,8 @@ def fit_spot(
         return None
     shape = Shape(float(np.exp(np.clip(fit.x[2], -1.5, 4.0))), fit.x[3:])
     covariance = _covariance(fit.jac, fit.fun, shape.light(points - centre))
+    if len(fixed) > 1:
+        covariance *= _confusion(fit.fun, shape.distance(points - centre) / shape.sigma_px)
     snr = flux * float(np.linalg.norm(light)) / noise
     return Spot(centre, covariance, flux, snr, shape, bool(saturated.any()))
 
@@ -137,6 +142,13 @@ def _pixels_near(signal: Signal, pixel: NDArray, shape: Shape, reach: float) -> 
     return points[~signal.bad[points[:, 1], points[:, 0]]]
 
 
+def _without_glare(signal: Signal, points: NDArray, on_ridge: NDArray) -> NDArray:
+    """Less what far outshines a streak and would capture the fit, like a star or a glint."""
+    at = points[:, 1], points[:, 0]
+    ridge = np.median(signal.counts[at][on_ridge]) if on_ridge.any() else np.inf
+    return points[signal.counts[at] < 3 * ridge + 5 * signal.noise[at]]
+
+
 def _overlapping(points: NDArray, stars: NDArray, shape: Shape) -> list[NDArray]:
     """The light of each star that reaches the points, and of wings twice as wide."""
     reach = shape.length_px / 2 + 3 * shape.sigma_px
@@ -145,6 +157,15 @@ def _overlapping(points: NDArray, stars: NDArray, shape: Shape) -> list[NDArray]
     wings = Shape(2 * shape.sigma_px, shape.trail_px)
     most = min(_MOST_NEIGHBOURS, len(points) // 10)
     return [part.light(points - star) for star in near[:most] for part in (shape, wings)]
+
+
+def _confusion(residuals: NDArray, sigmas_away: NDArray) -> float:
+    """A factor on the covariance for what nearby stars leave around the source.
+
+    That light is smooth, so it does not average down over the pixels as noise does.
+    """
+    around = residuals[sigmas_away > 2] ** 2
+    return float(np.clip(4 * around.mean() - 5, 1, _MOST_CONFUSION)) if around.size else 1.0
 
 
 def _covariance(jacobian: NDArray, residuals: NDArray, light: NDArray) -> NDArray:
