@@ -27,7 +27,18 @@ def lookout(*words):
 def night(tmp_path_factory):
     """The commands that `sim video` prints, run as they stand."""
     folder = tmp_path_factory.mktemp("video")
-    size = ["--width", "320", "--height", "240", "--frames", "48", "--scale-arcsec", "22"]
+    size = [
+        "--width",
+        "320",
+        "--height",
+        "240",
+        "--frames",
+        "48",
+        "--scale-arcsec",
+        "22",
+        "--snr",
+        "5",
+    ]
     commands = lookout("sim", "video", folder, *size).splitlines()[1:]
     found, orbit = (json.loads(lookout(*shlex.split(each)[1:], "--json")) for each in commands)
     return folder, json.loads((folder / "truth.json").read_text()), found, orbit["orbit"]
