@@ -104,9 +104,8 @@ class InterpreterTarget(SerialTarget):
     def failure(self, what: str) -> LinkError:
         with suppress(subprocess.TimeoutExpired):
             status = self.process.wait(timeout=1.0)
-            what = (
-                f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-            )
+            # Its launcher hides MicroPython's own exit status, so only a signal is worth naming.
+            what = f"was killed by signal {-status}" if status < 0 else "exited"
         words = self._output.read_text(errors="replace") if self._output.exists() else ""
         return super().failure(what + last_words(words))
 
