@@ -46,7 +46,8 @@ def first_orbit(
 
     method: one of METHODS
     reference, reference_orbit: for two-region, the reference's observations, its orbit, or both
-    tracklets: the labels of those to use; unlabelled tracklets are numbered from 1
+    tracklets: the labels of those to use; unlabelled tracklets are numbered from 1.
+        They choose among the reference's too, if it has them all
 
     Raises AmbiguousOrbitError if several orbits fit, and NoSolutionError if none can be trusted.
     """
@@ -58,6 +59,8 @@ def first_orbit(
         raise InputError(f"the method {method} has no use for a reference")
     if method == "two-region" and not has_reference:
         raise InputError("two-region needs a reference satellite: give --reference")
+    if reference and tracklets and set(tracklets) <= {each.tracklet for each in reference}:
+        reference = _select(reference, tracklets)
     if has_reference:
         result = _two_region(rows, reference, reference_orbit)
     elif method == "auto":

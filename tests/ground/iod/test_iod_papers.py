@@ -210,3 +210,15 @@ def test_textbook_positions(textbook, name):
         rows.append(row(seen, 0.1 * position / distance, 0.9 * position, **ranged))
     velocity = first_orbit(rows, case["method"]).orbit.velocity
     assert velocity == pytest.approx(case["v2"], abs=1e-4)
+
+
+@pytest.mark.parametrize("prefix", ["", "other-"])
+def test_tracklets_choose_the_references_rows_if_it_has_those_labels(prefix):
+    target, reference = (read_observations(path, MINSK_OPTIONS) for path in (MINSK[0], REFERENCE))
+    expected = first_orbit(target, reference=reference).orbit.position
+    target += [replace(each, tracklet="3") for each in target[:2]]
+    reference = [replace(each, tracklet=prefix + each.tracklet) for each in reference]
+    if not prefix:
+        reference += [replace(each, tracklet="3") for each in reference[:2]]
+    chosen = first_orbit(target, reference=reference, tracklets=["1", "2"])
+    assert chosen.orbit.position == pytest.approx(expected)
