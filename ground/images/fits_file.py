@@ -20,7 +20,7 @@ _COLOURS = 3
 def read_header(path: FilePath) -> dict[str, Any]:
     """The first image's keys over the primary header's, without those that have no value."""
     with _opened(path) as (primary, image):
-        return _values(primary.header) | _values(image.header)
+        return header_values(primary.header) | header_values(image.header)
 
 
 def read_pixels(path: FilePath) -> NDArray:
@@ -59,7 +59,8 @@ def _check_shape(shape: tuple[int, ...], path: FilePath) -> None:
         )
 
 
-def _values(header: fits.Header) -> dict[str, Any]:
+def header_values(header: fits.Header) -> dict[str, Any]:
+    """The cards that hold a readable value, by keyword in capitals and with "-" for "_"."""
     values = {}
     for card in header.cards:
         try:

@@ -15,7 +15,7 @@ from PIL import Image
 
 from ground.errors import FilePath, InputError, located
 from ground.images import header as keys
-from ground.images.fits_file import _values, read_header, read_pixels
+from ground.images.fits_file import header_values, read_header, read_pixels
 from ground.images.header import FrameOptions, Header
 from ground.images.video.ser import SIGNATURE, read_ser
 from ground.images.video.source import Video, monochrome
@@ -47,7 +47,7 @@ def _cube(path: Path) -> Video:
         cubes = (k for k, unit in enumerate(units) if unit.is_image and len(unit.shape) > 2)
         if (index := next(cubes, None)) is None:
             raise InputError("holds no cube of frames; for single frames, give their folder", path)
-        header = _values(units[0].header) | _values(units[index].header)
+        header = header_values(units[0].header) | header_values(units[index].header)
         count, *planes, rows, columns = units[index].shape
     if prod(planes) not in (1, 3) or count < 1:
         raise InputError("its axes are not frames, rows and columns", path)
