@@ -39,6 +39,7 @@ class Camera:
     fwhm_px, halo_fraction: a Gaussian core, and the share of light in one 2.5 times as wide
     zero_point: the magnitude that gives one electron a second
     sky_gradient: the fraction by which the sky brightens from the left edge to the right
+    bias_counts: added to every pixel, so that the noise of a dark one is not clipped at zero
     hot_pixels, serial: how many there are, and the seed that fixes where
     cosmic_rays: hits in each frame
     """
@@ -54,6 +55,7 @@ class Camera:
     sky_e_s: float = 100.0
     sky_gradient: float = 0.0
     read_noise_e: float = 5.0
+    bias_counts: int = 100
     full_well_e: float = 65535.0
     hot_pixels: int = 0
     cosmic_rays: int = 0
@@ -122,7 +124,7 @@ class Camera:
         return light
 
     def read_out(self, light: NDArray, exposure_s: float, rng: np.random.Generator) -> NDArray:
-        """Unsigned 16-bit counts: the light with sky, defects, noise and saturation."""
+        """Unsigned 16-bit counts: the light with sky, defects, noise, saturation and bias."""
         slope = 1 + self.sky_gradient * np.linspace(-0.5, 0.5, self.width)
         expected = light + self.sky_e_s * exposure_s * slope
         defects = np.random.default_rng(self.serial)
@@ -136,7 +138,8 @@ class Camera:
         counts = rng.poisson(np.minimum(expected, 1e9)) + rng.normal(
             0, self.read_noise_e, expected.shape
         )
-        return np.clip(np.rint(counts), 0, min(self.full_well_e, 65535)).astype(np.uint16)
+        counts = np.minimum(np.rint(counts), self.full_well_e) + self.bias_counts
+        return np.clip(counts, 0, 65535).astype(np.uint16)
 
 
 def _along(path: NDArray) -> NDArray:

@@ -101,4 +101,12 @@ def test_the_rendered_peak_is_the_stated_multiple_of_the_noise():
     clip, velocity = Clip(Camera(width=64, height=64, sky_e_s=1000.0), 40), (20.0, 13.0)
     source = Source.steady(np.array([32, 32]), velocity, clip.electrons_for(100.0, velocity))
     frames = np.array(list(clip.render([source], np.random.default_rng(0))), dtype=float)
+    frames -= np.median(frames)
     assert frames.max(axis=(1, 2)).mean() / frames[:, :10].std() == pytest.approx(100, rel=0.1)
+
+
+def test_a_dark_frame_keeps_all_of_its_read_noise():
+    camera = Camera(width=128, height=128, sky_e_s=0.0)
+    dark = camera.read_out(camera.blank(), 0.03, np.random.default_rng(0))
+    assert dark.mean() == pytest.approx(camera.bias_counts, abs=0.2)
+    assert dark.std() == pytest.approx(camera.read_noise_e, rel=0.03)
