@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from ground.errors import InputError, LookoutWarning, NoSolutionError, quoted
 from ground.formats import Cdm
-from ground.formats.ccsds.messages import read_messages
-from ground.formats.text import read_text
 from ground.time import DAY_NS, SECOND_NS, format_utc, parse_utc
 
 Window = tuple[int | None, int | None]
@@ -59,17 +57,8 @@ def burn_times(spans: Sequence[Span], tca_ns: int, step_s: float) -> NDArray[np.
 
 
 def _default_start(cdm: Cdm) -> int:
-    created_ns = _creation_time(cdm)
-    if created_ns is not None and created_ns < cdm.tca_ns:
-        return created_ns
+    if cdm.created_ns is not None and cdm.created_ns < cdm.tca_ns:
+        return cdm.created_ns
     message = "the CDM has no creation date before its TCA, so burns from a day before are tried"
     warnings.warn(message, LookoutWarning, stacklevel=2)
     return cdm.tca_ns - DAY_NS
-
-
-def _creation_time(cdm: Cdm) -> int | None:
-    try:
-        header = next(m for m in read_messages(read_text(cdm.path)) if m.kind.upper() == "CDM")
-        return parse_utc(next(i.value for i in header.items if i.keyword == "CREATION_DATE"))
-    except (InputError, OSError, StopIteration):
-        return None

@@ -73,7 +73,6 @@ def write_cdms(folder: FilePath, result: ReplayResult, *, xml: bool = False) -> 
             f"{name}-{_stamp(record.time_ns)}",
             probability_2d=alert.probability,
             comments=list(_comments(record)),
-            created_ns=record.time_ns,
         )
     return paths
 
@@ -92,6 +91,7 @@ def alert_cdm(record: AlertRecord, result: ReplayResult) -> Cdm:
         primary=CdmObject(spacecraft, f"ASSET-{alert.asset}", ours),
         secondary=CdmObject(f"TRACK {alert.track}", str(number or f"TRACK-{alert.track}"), theirs),
         hard_body_m=result.config.hard_body_m,
+        created_ns=record.time_ns,
     )
 
 

@@ -76,6 +76,7 @@ class Cdm:
     secondary: CdmObject
     hard_body_m: float | None = None
     contradiction: str = ""  # how the message disagrees with itself, if it does
+    created_ns: int | None = None  # None if the message has no readable creation date
 
 
 def read_conjunction(message: Message) -> Cdm:
@@ -92,7 +93,15 @@ def read_conjunction(message: Message) -> Cdm:
     primary, secondary = (_object(by_label[label], tca_ns) for label in sorted(by_label))
     radius_m = _radius(relative_items, object_items, message.path)
     contradiction = _contradiction(relative, primary.orbit, secondary.orbit)
-    return Cdm(message.path, tca_ns, primary, secondary, radius_m, contradiction)
+    created_ns = _creation_time(relative)
+    return Cdm(message.path, tca_ns, primary, secondary, radius_m, contradiction, created_ns)
+
+
+def _creation_time(relative: Block) -> int | None:
+    try:
+        return relative.optional("CREATION_DATE", parse_utc)
+    except InputError:  # no probability depends on it
+        return None
 
 
 def _contradiction(relative: Block, first: Orbit, second: Orbit) -> str:

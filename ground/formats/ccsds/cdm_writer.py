@@ -29,6 +29,7 @@ def write_cdm(
     """Write both states in GCRF with their covariances, as XML if the name ends in .xml.
 
     The standard has no keyword for the hard-body radius, so it goes in the customary HBR comment.
+    The creation date is `created_ns`, or else the CDM's own, or else now.
     """
     remarks = [("COMMENT", one_line(comment)) for comment in comments]
     if cdm.hard_body_m is not None:
@@ -42,6 +43,7 @@ def write_cdm(
         _segment("OBJECT1", cdm.primary),
         _segment("OBJECT2", cdm.secondary),
     ]
+    created_ns = cdm.created_ns if created_ns is None else created_ns
     write_message(path, "CDM", body, created_ns, version=_VERSION, message_id=message_id)
 
 

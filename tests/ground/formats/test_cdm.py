@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ground.errors import InputError
-from ground.formats import read_cdm
+from ground.formats import read_cdm, write_cdm
 from ground.formats.ccsds.items import STATE_KEYWORDS
 from ground.frames import rtn_axes, state_transform
 from ground.time import parse_utc
@@ -112,3 +112,10 @@ def test_each_objects_radius_is_only_its_share(text, read):
 def test_damage_is_refused_with_its_line(text, read, damage, problem):
     with pytest.raises(InputError, match=rf"line \d+: .*{problem}"):
         read(damage(text))
+
+
+def test_the_creation_date_is_kept_and_a_bad_one_refuses_nothing(text, read, tmp_path):
+    cdm = read(with_value(text, "CREATION_DATE", "2010-03-12T01:02:03"))
+    write_cdm(tmp_path / "again.cdm", cdm, "again")
+    assert read_cdm(tmp_path / "again.cdm").created_ns == parse_utc("2010-03-12T01:02:03")
+    assert read(with_value(text, "CREATION_DATE", "yesterday")).created_ns is None
