@@ -82,19 +82,19 @@ def rtn_sigmas_km(elements: ElementSet, time_ns: int) -> tuple[float, float, flo
     return radial, hypot(transverse, drift_km, _DRAG_ERROR * drag_km), normal
 
 
-def empirical_covariance(
-    elements: ElementSet, time_ns: int, position: ArrayLike, velocity: ArrayLike
-) -> NDArray:
-    """The 6x6 covariance (km, km/s) of the set's state at this time, in that state's frame.
+def empirical_covariance(sigmas_km: ArrayLike, position: ArrayLike, velocity: ArrayLike) -> NDArray:
+    """The 6x6 covariance (km, km/s) for `rtn_sigmas_km`, in the state's frame; or one for each row.
 
     The transverse error is one of timing, so it lies along the path and turns the velocity too.
     The others swing once a revolution.
     """
-    position, velocity = np.asarray(position, dtype=float), np.asarray(velocity, dtype=float)
-    radial, transverse, normal = rtn_sigmas_km(elements, time_ns)
-    radius = np.linalg.norm(position)
-    axes = rtn_axes(position, velocity)
-    swing = axes @ np.diag([radial, radial, normal]) ** 2 @ axes.T
-    rate = np.concatenate([velocity, -MU_EARTH * position / radius**3])
-    late = rate * transverse / np.linalg.norm(velocity)
-    return np.kron(np.diag([1.0, MU_EARTH / radius**3]), swing) + np.outer(late, late)
+    sigmas, r, v = (np.asarray(each, dtype=float) for each in (sigmas_km, position, velocity))
+    motion_squared = MU_EARTH / np.linalg.norm(r, axis=-1, keepdims=True) ** 3
+    late_s = sigmas[..., 1:2] / np.linalg.norm(v, axis=-1, keepdims=True)
+    late = np.concatenate([v, -motion_squared * r], axis=-1) * late_s
+    covariance = late[..., :, None] * late[..., None, :]
+    root = rtn_axes(r, v) * sigmas[..., None, [0, 0, 2]]
+    swing = root @ root.mT
+    covariance[..., :3, :3] += swing
+    covariance[..., 3:, 3:] += swing * motion_squared[..., None]
+    return covariance

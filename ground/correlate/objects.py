@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flight.constants import MU_EARTH
-from ground.catalog import rtn_sigmas_km
+from ground.catalog import empirical_covariance, rtn_sigmas_km
 from ground.formats import ElementSet
 from ground.frames import rotation, rtn_axes
 from ground.iod.motion import advance, length
@@ -62,21 +62,16 @@ class Objects:
         return (teme @ rotation(instants, "TEME")[place].mT).reshape(*time_ns.shape, 6)
 
     def covariances(self, which: NDArray, time_ns: NDArray, states: NDArray) -> NDArray:
-        """(pairs, 6, 6): the catalogue's where it has one, else `empirical_covariance` in bulk."""
-        axes, motion = rtn_axes(states[:, :3], states[:, 3:]), local_motion(states)
-        sigmas = self.sigmas_km[which]
-        swing = axes * sigmas[:, None, [0, 0, 2]]
-        late = np.hstack([states[:, 3:], -states[:, :3] * motion[:, None] ** 2])
-        late *= (sigmas[:, 1] / length(states[:, 3:]))[:, None]
-        covariance = _both(swing, swing * motion[:, None, None])
-        covariance = covariance @ covariance.mT + late[:, :, None] * late[:, None]
+        """(pairs, 6, 6): the catalogue's where it has one, else the empirical one."""
+        covariance = empirical_covariance(self.sigmas_km[which], states[:, :3], states[:, 3:])
         if (stated := self.stated[which]).any():
             carried, ends = self._carried(which[stated], time_ns[stated])
             # Two-body motion leaves the plane where it was: turn the result to where it is.
-            turn = axes[stated] @ rtn_axes(ends[:, :3], ends[:, 3:]).mT
-            turn = _both(turn, turn) * self.reach[which[stated], None, None]
+            axes = rtn_axes(states[stated, :3], states[stated, 3:])
+            turn = axes @ rtn_axes(ends[:, :3], ends[:, 3:]).mT
+            turn = np.kron(np.eye(2), turn) * self.reach[which[stated], None, None]
             covariance[stated] = turn @ carried @ turn.mT
-        return covariance + _curvature(states, motion, covariance)
+        return covariance + _curvature(states, local_motion(states), covariance)
 
     def _carried(self, which: NDArray, time_ns: NDArray) -> tuple[NDArray, NDArray]:
         """Stated covariances, and states, carried from their epochs by two-body motion."""
@@ -99,12 +94,6 @@ def transitions(states: NDArray, seconds: NDArray) -> tuple[NDArray, NDArray]:
     starts = states[:, None] + np.vstack([np.zeros(6), np.diag(_STEPS)])
     ends = np.concatenate(advance(starts, seconds[:, None], oblate=False), axis=-1)
     return np.moveaxis(ends[:, 1:] - ends[:, :1], 1, -1) / _STEPS, ends[:, 0]
-
-
-def _both(position: NDArray, velocity: NDArray) -> NDArray:
-    matrix = np.zeros((len(position), 6, 6))
-    matrix[:, :3, :3], matrix[:, 3:, 3:] = position, velocity
-    return matrix
 
 
 def _curvature(states: NDArray, motion: NDArray, covariance: NDArray) -> NDArray:

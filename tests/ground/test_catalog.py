@@ -43,7 +43,7 @@ def test_the_covariance_grows_with_age_either_way_and_lies_along_the_path(object
     assert before == pytest.approx(old)
     time_ns = elements.epoch_ns + 9 * DAY_NS
     (position,), (velocity,), _ = gcrf_states([elements], time_ns)
-    covariance = empirical_covariance(elements, time_ns, position, velocity)
+    covariance = empirical_covariance(old, position, velocity)
     axes = rtn_axes(position, velocity)
     assert np.sqrt(np.diag(axes.T @ covariance[:3, :3] @ axes)) == pytest.approx(old, rel=0.05)
     assert np.linalg.eigvalsh(covariance).min() > 0

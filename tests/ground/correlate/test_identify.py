@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ground.catalog import empirical_covariance, gcrf_states
+from ground.catalog import empirical_covariance, gcrf_states, rtn_sigmas_km
 from ground.correlate import Tracklet, form_tracklets, identify, read_tracklets
 from ground.correlate.gates import by_full_model
 from ground.correlate.objects import Objects
@@ -114,7 +114,7 @@ def test_the_bulk_covariance_is_the_shared_one(high):
     fresh = Objects(sets, time_ns, time_ns)
     bulk = fresh.covariances(which, np.full(len(sets), time_ns), states)
     for k in which[fresh.sigmas_km[:, 1] < 20.0]:
-        single = empirical_covariance(sets[k], time_ns, states[k, :3], states[k, 3:])
+        single = empirical_covariance(rtn_sigmas_km(sets[k], time_ns), states[k, :3], states[k, 3:])
         assert np.diag(bulk[k]) == pytest.approx(np.diag(single), rel=0.01)
     assert (fresh.sigmas_km[:, 1] < 20.0).sum() > 3
 
