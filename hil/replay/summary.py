@@ -6,6 +6,7 @@ from typing import Any
 
 from ground.avoid.burns import burn_text
 from ground.cli import printable
+from ground.quantities import duration_text, length_text
 from ground.time import SECOND_NS, parse_utc
 
 Json = dict[str, Any]
@@ -65,7 +66,7 @@ def _conjunctions(result: Json) -> Iterator[str]:
     now_ns = parse_utc(result["time_utc"])
     for conjunction in result["conjunctions"]:
         track, victim = conjunction["track"], _spacecraft(result, conjunction["asset"])
-        when = _duration((parse_utc(conjunction["tca_utc"]) - now_ns) / SECOND_NS)
+        when = _from_now((parse_utc(conjunction["tca_utc"]) - now_ns) / SECOND_NS)
         if conjunction["alert"]:
             severity = conjunction["severity"]
             yield f"COLLISION WARNING: track {track} may hit {victim} {when} ({severity})"
@@ -84,7 +85,7 @@ def _advice(advice: Json, limit: float, now_ns: int) -> Iterator[str]:
     if not (burn := advice["burn"]):
         yield f"  advised burn      none: {explain_no_burn(advice['reason'])}"
         return
-    when = _duration((parse_utc(burn["utc"]) - now_ns) / SECOND_NS)
+    when = _from_now((parse_utc(burn["utc"]) - now_ns) / SECOND_NS)
     yield f"  advised burn      {burn_text(burn)}"
     yield f"                    at {burn['utc']} ({when}), for a probability under {limit:g}"
     yield "                    Advice only: nothing is commanded."
@@ -92,15 +93,15 @@ def _advice(advice: Json, limit: float, now_ns: int) -> Iterator[str]:
 
 def _figures(conjunction: Json, hard_body_m: float) -> Iterator[str]:
     ellipse, geometric = conjunction["ellipse"], conjunction["geometric"]
-    sigmas = " by ".join(_length(ellipse[key]) for key in ("sigma_major_km", "sigma_minor_km"))
+    sigmas = " by ".join(length_text(ellipse[key]) for key in ("sigma_major_km", "sigma_minor_km"))
     yield (
         f"  closest approach  {conjunction['tca_utc']} (sigma {conjunction['sigma_tca_s']:.3f} s), "
         f"at {conjunction['relative_speed_km_s']:.3f} km/s"
     )
-    yield f"  miss distance     {_length(conjunction['miss_km'])} (sigma {sigmas})"
+    yield f"  miss distance     {length_text(conjunction['miss_km'])} (sigma {sigmas})"
     yield f"  probability       {conjunction['probability']:.2e} for a radius of {hard_body_m:g} m"
     if geometric["tca_utc"]:
-        arcs = _length(geometric["arc_distance_km"])
+        arcs = length_text(geometric["arc_distance_km"])
         yield f"  geometry alone    {geometric['tca_utc']}, with {arcs} of arc to the crossing"
     else:
         yield "  geometry alone    finds no crossing of the two orbits"
@@ -127,7 +128,7 @@ def _tracks(result: Json) -> Iterator[str]:
             found = f"{size}, e {elements['e']:.4f}, i {elements['i_deg']:.3f} deg"
             if covariance := orbit["covariance"]:
                 variance = sum(abs(covariance[axis][axis]) for axis in range(3))
-                found += f", position sigma {_length(variance**0.5)}"
+                found += f", position sigma {length_text(variance**0.5)}"
         else:
             seen = track["last_seen"]
             found = f"no orbit; last at RA {seen['ra_deg']:.4f}, Dec {seen['dec_deg']:+.4f} deg"
@@ -177,12 +178,6 @@ def _explain(reason: str) -> str:
     return _REASONS.get(reason, reason)
 
 
-def _length(km: float) -> str:
-    return f"{km * 1e3:,.1f} m" if km < 10.0 else f"{km:,.1f} km"
-
-
-def _duration(seconds: float) -> str:
-    size = abs(seconds)
-    unit, unit_s = ("s", 1) if size < 300 else ("min", 60) if size < 7200 else ("h", 3600)
-    text = f"{size / unit_s:.1f} {unit}"
+def _from_now(seconds: float) -> str:
+    text = duration_text(abs(seconds))
     return f"in {text}" if seconds >= 0 else f"{text} ago"

@@ -1,8 +1,6 @@
 """`lookout sim campaign`. Heavy imports wait until it runs."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +8,7 @@ from typer import Argument, Option
 
 from ground.cli import options as shared
 from ground.cli import print_json, printable
+from ground.cli.progress import progress_bar
 from ground.errors import NoSolutionError
 
 
@@ -62,7 +61,7 @@ def campaign(
     )
     if case is None:
         folder = out or Path("out", "campaign-" + re.sub(r"[^\w-]", "_", plan.scenarios[0].name))
-        with _progress_bar() as progress:
+        with progress_bar("Cases", counted=True) as progress:
             summary = run_campaign(
                 plan, runs, folder, workers=workers, scheduler=scheduler, progress=progress
             )
@@ -77,18 +76,3 @@ def campaign(
         print(f"{terminal_text(summary)}\n\n{printable(footer)}")
     if summary["failures"]:
         raise NoSolutionError(f"{len(summary['failures']):,} of {summary['cases']:,} cases failed")
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """With the count of cases, which shows how many a resumed campaign already had."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("Cases", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

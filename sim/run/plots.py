@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from flight.constants import EARTH_RADIUS
 from flight.outputs import Conjunction, StateChange
 from ground.orbits.precise import sun_positions
+from ground.quantities import time_unit
 from ground.report import COLOURS, chart, literal
 from ground.time import SECOND_NS
 from sim.geometry import Array, unit
 from sim.run.outcome import OrbitError, Outcome, Residuals
 from sim.run.result import is_about
-from sim.run.summary import time_unit
 from sim.settings import nanoseconds
 from sim.stage import TrueEncounter
 from sim.visibility import arcs

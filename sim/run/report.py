@@ -6,13 +6,14 @@ from math import hypot
 from pathlib import Path
 
 from ground.avoid.burns import burn_text
+from ground.quantities import duration_text, length_text
 from ground.report import Page
 from ground.time import parse_utc
 from hil.replay.summary import explain_no_burn
 from sim.run import plots
 from sim.run.outcome import Outcome
 from sim.run.result import Json
-from sim.run.summary import duration, findings, length
+from sim.run.summary import findings
 
 _OPEN_OBJECTS = 4  # with more, each one's figures are folded away
 _PLOTTED = 16
@@ -71,7 +72,7 @@ def _advice_row(alert: Json, outcome: Outcome) -> tuple[object, ...]:
 def _encounters(page: Page, outcome: Outcome, result: Json) -> None:
     page.section("Encounters")
     if not result["encounters"]:
-        within = length(outcome.monitor.config.report_distance_km)
+        within = length_text(outcome.monitor.config.report_distance_km)
         page.text(f"No object comes within {within} of a protected spacecraft in this span.")
         return
     headings = ("Object", "Passes", "At, UTC", "Speed", "True miss", "Predicted", "Probability")
@@ -89,11 +90,11 @@ def _encounter_row(encounter: Json) -> tuple[object, ...]:
         encounter["spacecraft"],
         _clock(encounter["tca_utc"]),
         f"{encounter['relative_speed_km_s']:.3f} km/s",
-        length(encounter["miss_km"]),
-        predicted and length(predicted["miss_km"]),
+        length_text(encounter["miss_km"]),
+        predicted and length_text(predicted["miss_km"]),
         predicted and f"{predicted['probability']:.1e}",
         predicted["verdict"] if predicted else "passed" if encounter["passed"] else "not reported",
-        None if warning_s is None else duration(warning_s),
+        None if warning_s is None else duration_text(warning_s),
     )
 
 
@@ -136,8 +137,8 @@ def _object_row(each: Json) -> tuple[object, ...]:
         len(each["visible_arcs"]),
         f"{each['detections']:,}",
         ", ".join(map(str, each["tracks"])) or None,
-        position and length(position["error_km"]),
-        position and length(hypot(*position["sigma_rtn_km"])),
+        position and length_text(position["error_km"]),
+        position and length_text(hypot(*position["sigma_rtn_km"])),
         position and f"{position['chi_square']:.1f}",
     )
 
@@ -190,7 +191,7 @@ def _event_row(event: Json, outcome: Outcome) -> tuple[object, ...]:
     if event["type"] == "alert":
         detail = (
             f"{outcome.truth.protected[event['asset']].name} at {_clock(event['tca_utc'])}:"
-            f" {length(event['miss_km'])}, probability {event['probability']:.1e}"
+            f" {length_text(event['miss_km'])}, probability {event['probability']:.1e}"
         )
     name = track and outcome.name_of(track, parse_utc(event["utc"]))
     return _clock(event["utc"]), f"{event['type']}: {what}", track, name, detail

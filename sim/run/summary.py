@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ground.cli import printable
+from ground.quantities import duration_text, length_text
 from ground.report.page import Tone
 from hil.replay import summary as replay
 from sim.run import files
@@ -39,32 +40,21 @@ def findings(result: Json) -> Iterator[tuple[str, str, Tone]]:
         )
 
 
-def length(km: float) -> str:
-    return f"{km * 1e3:,.1f} m" if abs(km) < 1.0 else f"{km:,.2f} km"
-
-
-def duration(seconds: float) -> str:
-    unit, unit_s = time_unit(abs(seconds))
-    return f"{seconds / unit_s:.1f} {unit}"
-
-
-def time_unit(span_s: float) -> tuple[str, float]:
-    return ("s", 1.0) if span_s < 600.0 else ("min", 60.0) if span_s < 7200.0 else ("h", 3600.0)
-
-
 def _hit(encounter: Json, in_doubt: bool) -> tuple[str, str, Tone]:
     pair = f"{encounter['object']} hits {encounter['spacecraft']}"
-    detail = f"In truth it passes at {length(encounter['miss_km'])}, at {encounter['tca_utc']}."
+    detail = (
+        f"In truth it passes at {length_text(encounter['miss_km'])}, at {encounter['tca_utc']}."
+    )
     predicted, warning_s = encounter["predicted"], encounter["warning_s"]
     verdict = predicted and predicted["verdict"]
     if predicted:
         detail += (
-            f" Predicted: {length(predicted['miss_km'])}, {predicted['tca_error_s']:+.3f} s off,"
-            f" probability {predicted['probability']:.1e}."
+            f" Predicted: {length_text(predicted['miss_km'])},"
+            f" {predicted['tca_error_s']:+.3f} s off, probability {predicted['probability']:.1e}."
         )
     if warning_s is not None and (verdict == "alert" or encounter["passed"]):
         return (
-            f"COLLISION WARNING, first raised {duration(warning_s)} ahead: {pair}.",
+            f"COLLISION WARNING, first raised {duration_text(warning_s)} ahead: {pair}.",
             detail,
             "bad",
         )
@@ -81,6 +71,6 @@ def _orbits(result: Json) -> Iterator[str]:
         tracks = ", ".join(map(str, each["tracks"]))
         found = f"track {tracks}, no orbit" if tracks else "no track"
         if position := each["position"]:
-            error = length(position["error_km"])
+            error = length_text(position["error_km"])
             found = f"track {tracks}, {error} off (chi-square {position['chi_square']:.1f})"
         yield f"  {each['name']:<{width}}  {each['detections']:>6,} detections  {found}"
