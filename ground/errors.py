@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike, fspath
 
+__all__ = ["InputError", "LinkError", "LookoutError", "LookoutWarning", "NoSolutionError"]
+
 FilePath = str | PathLike[str]
 
 

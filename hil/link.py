@@ -13,6 +13,8 @@ from hil.targets import Target
 from hil.targets.base import PortLostError
 from hil.targets.interpreter import last_words
 
+__all__ = ["Answer", "Link"]
+
 DEFAULT_TIMEOUT_S = 20.0
 _SENDS_PER_TIMEOUT = 10
 _MAX_DAMAGED_SENDS = 200
