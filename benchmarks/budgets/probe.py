@@ -73,7 +73,7 @@ def play(path: str, mode: str):
     return monitor
 
 
-def refit(path: str, repeats: int = 15):
+def refit(path: str, repeats: int = 60):
     """Play the sky, then time full refits of its first track. Prints the microseconds of each."""
     from flight.estimation.refinement import refine
     from flight.jobs import finish

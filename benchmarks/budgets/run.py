@@ -126,15 +126,13 @@ def soak(folder: Path) -> None:
 
 def ulab(folder: Path) -> None:
     rig = Rig(folder, skies.geo(1, 700))
-    # Its clock counts milliseconds, so the faster half of the refits is averaged.
-    fast, plain = (
-        np.sort(rig.on_wasm("refit('/lib/sky.bin')", prelude)["refit"][:, 0])[:8].mean() / 1e3
-        for prelude in ("", WITHOUT_ULAB)
-    )
+    # In turn, and the best of five runs' means, since its clock only counts milliseconds.
+    means = [
+        [rig.on_wasm("refit('/lib/sky.bin')", pre)["refit"].mean() for pre in ("", WITHOUT_ULAB)]
+        for _ in range(REPLAYS)
+    ]
+    fast, plain = np.min(means, axis=0) / 1e3
     print(f"refit: {fast:.1f} ms with ulab, {plain:.1f} ms without: {plain / fast:.1f} times")
-    rig = Rig(folder, skies.leo(16, 360))
-    turns = in_turns([rig.on_wasm("play('/lib/sky.bin', 'time')") for _ in range(3)])
-    print(f"  with ulab, leo's worst step is {turns[:, 1:].max():,.0f} turns")
 
 
 def scaling(folder: Path) -> None:

@@ -66,7 +66,7 @@ def assess(
                 yield from _advise(forces, config, ephemeris, conjunction, now)
         if found or (track.conjunctions.count and (ephemeris.count or number)):
             track.conjunctions.revise(number, found, (start, end), pace, config, journal)
-            yield 3000
+            yield 1500
     track.doubt, track.assessed = "none", now
 
 
@@ -119,7 +119,7 @@ def _describe(
         if crossing:
             conjunction.geometric_arc_km = crossing[0]
             conjunction.geometric_tca_ns = to_nanoseconds(now + crossing[1])
-        yield 4000
+        yield 3000
 
 
 def _advise(

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from flight.maths.matrix import Matrix, Rows
 
-MOVE_COST, MEASURE_COST = 2400, 800
+KICK_COST, MOVE_COST, MEASURE_COST = 900, 1900, 900
 
 
 class Information:
@@ -23,8 +23,8 @@ class Information:
     residuals were each persistent error alone.
     """
 
-    def __init__(self, columns: int, normal: "Rows" = ((0.0,) * 6,) * 6) -> None:
-        self.normal = matrix(normal)
+    def __init__(self, columns: int, normal: "Matrix" = None) -> None:
+        self.normal = matrix([(0.0,) * 6] * 6) if normal is None else normal
         self.right = matrix([(0.0,) * columns] * 6)
         self.cost = 0.0
 
@@ -37,18 +37,23 @@ class Information:
         for shift in shifts:
             self.cost += shift[0] * shift[0]
 
-    def move(self, kick_information: "Sequence[float]", back: "Matrix") -> None:
-        """Allow an unknown kick to the velocity, then pass to a later time.
+    def velocity_information(self) -> float:
+        first, second, third = rows(self.normal[3:])
+        return first[3] + second[4] + third[5]
 
-        `kick_information` is the lower triangle of the inverse of the kick's covariance, and
-        `back` the transition matrix from the later time to this one.
-        """
+    def kick(self, kick_information: "Sequence[float]") -> None:
+        """Allow an unknown kick to the velocity, given the lower triangle of its information."""
         by_velocity, right_by_velocity = self.normal[3:], self.right[3:]
         first, second, third = rows(by_velocity)
         known = first[3], second[3], second[4], third[3], third[4], third[5]
         minus_inverse = inverse_of_three(*[-a - b for a, b in zip(known, kick_information)])
         self.cost += quadratic_form(minus_inverse, [row[0] for row in rows(right_by_velocity)])
         loss = product(transposed(by_velocity), matrix(minus_inverse))
+        self.normal = plus_product(self.normal, loss, by_velocity)
+        self.right = plus_product(self.right, loss, right_by_velocity)
+
+    def move(self, back: "Matrix") -> None:
+        """Pass to a later time, given the transition matrix from that time to this one."""
         onward = transposed(back)
-        self.normal = product(onward, product(plus_product(self.normal, loss, by_velocity), back))
-        self.right = product(onward, plus_product(self.right, loss, right_by_velocity))
+        self.normal = product(onward, product(self.normal, back))
+        self.right = product(onward, self.right)

@@ -47,7 +47,7 @@ def scan_ranges(sightings: "Sequence[Sighting]") -> "Job[list[State]]":
         if falling and misfit > previous and candidate:
             minima.append((previous, index, candidate))
         previous, falling, candidate = misfit, misfit <= previous, state
-        yield 300 + 230 * len(sightings)
+        yield 500 + 350 * len(sightings)
     return [minimum[2] for minimum in sorted(minima)[:MAX_CANDIDATES]]
 
 

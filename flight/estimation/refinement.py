@@ -7,9 +7,9 @@ last. Its estimate there, with the covariance, is the orbit.
 from collections import namedtuple
 from math import sqrt
 
-from flight.estimation.information import MEASURE_COST, MOVE_COST, Information
-from flight.maths.matrix import diagonal, matrix, plus, plus_product, rows, transposed
-from flight.maths.symmetric import cholesky, inner, inverse, quadratic_form, solve
+from flight.estimation.information import KICK_COST, MEASURE_COST, MOVE_COST, Information
+from flight.maths.matrix import diagonal, inverse, plus, plus_product, product, rows, transposed
+from flight.maths.symmetric import cholesky, inner, quadratic_form, solve
 from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, unit
 from flight.orbits.forces import about_axis, seconds_per_radian
 from flight.orbits.kepler import transition
@@ -39,6 +39,7 @@ Fit = namedtuple("Fit", ("state", "chi_square", "freedom", "observable", "misfit
 _MAX_ITERATIONS = 12
 _MAX_REJECTED = 4
 _SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
+_FELT = 0.01  # process noise is saved up until it is this share of the velocity's variance
 _OUTLIER = 25.0
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
@@ -85,7 +86,7 @@ def update(model: "Model", points: "Sightings", start: int, count: int, orbit: S
 
     The chi-square is that of the new points alone. Raises ArithmeticError where one step cannot do.
     """
-    prior = Information(model.columns, inverse(cholesky(rows(orbit.covariance))))
+    prior = Information(model.columns, inverse(rows(orbit.covariance)))
     yield 1500
     sweep = _Sweep(model, points, range(start, count), prior)
     yield from sweep.run(without_covariance(orbit), ())
@@ -107,6 +108,7 @@ class _Sweep:
         self._last = points.get(indices[-1])
         self._misfits: list[float] = []
         self._is_ranged = False
+        self._unkicked = 0.0  # s of process noise saved up
         self.equations = 0
 
     def run(self, state: State, rejected: "tuple[int, ...]") -> "Job[None]":
@@ -119,9 +121,7 @@ class _Sweep:
                 self._information.measure(partials, shifts)
                 self.equations += len(partials)
                 self._is_ranged |= point.distance > 0.0
-                drift = _drift_variance(self._model, state, self._last.time - point.time)
-                for partial, shift in zip(partials, shifts):
-                    misfit += shift[0] * shift[0] / (1.0 + drift * dot(partial, partial))
+                misfit = self._misfit(state, partials, shifts)
                 yield MEASURE_COST
             self._misfits.append(misfit)
         self._reference = state
@@ -149,21 +149,29 @@ class _Sweep:
     ) -> "Job[Fit]":
         """Complete the estimate with its covariance, persistent errors included."""
         try:
-            factor = cholesky(self._damped(1e-4))
-            covariance = inverse(factor)
-            observable = _is_observable(covariance, self._offset, is_ranged or self._is_ranged)
+            covariance = inverse(self._damped(1e-4))
+            observable = _is_observable(
+                rows(covariance), self._offset, is_ranged or self._is_ranged
+            )
         except (ArithmeticError, ValueError):
             observable = False
         yield 2000
         if observable:
-            right = rows(transposed(self._information.right))
-            shifts = matrix([solve(factor, column) for column in right[1:]])
-            spread = plus_product(matrix(covariance), transposed(shifts), shifts)
+            shifts = product(transposed(self._information.right)[1:], covariance)
+            spread = plus_product(covariance, transposed(shifts), shifts)
         else:
-            spread = matrix(inverse(cholesky(self._damped(1.0))))
+            spread = inverse(self._damped(1.0))
         yield 1500
         state = State(state.time, state.position, state.velocity, spread)
         return Fit(state, self._chi_square, max(freedom, 0), observable, self._misfits, rejected)
+
+    def _misfit(self, state: State, partials: "Rows", shifts: "Rows") -> float:
+        misfit = sum([shift[0] * shift[0] for shift in shifts])
+        if misfit < 0.25 * _OUTLIER:
+            return misfit
+        # A large one may be the forces left out, rather than the point's own fault.
+        drift = _drift_variance(self._model, state, self._last.time - state.time)
+        return sum([s[0] * s[0] / (1.0 + drift * dot(p, p)) for p, s in zip(partials, shifts)])
 
     def _move(self, state: State, time: float) -> "Job[State]":
         forces = self._model.forces
@@ -172,11 +180,16 @@ class _Sweep:
                 return state
             earlier, state = state, step(forces, state, next_time(state, time))
             duration = state.time - earlier.time
+            yield STEP_COST // 2
+            self._unkicked += duration
             across, along = forces.noise_densities(earlier.position)
-            along += _SHORT_TERM_SHARE * across
-            kick = about_axis(earlier.velocity, 1.0 / (across * duration), 1.0 / (along * duration))
-            yield STEP_COST
-            self._information.move(kick, transition(state.position, state.velocity, -duration))
+            across, along = across * self._unkicked, along * self._unkicked
+            if across * self._information.velocity_information() > _FELT:
+                along += _SHORT_TERM_SHARE * across
+                self._information.kick(about_axis(earlier.velocity, 1.0 / across, 1.0 / along))
+                self._unkicked = 0.0
+                yield KICK_COST
+            self._information.move(transition(state.position, state.velocity, -duration))
             yield MOVE_COST
         raise ArithmeticError("too far to propagate")
 

@@ -4,9 +4,11 @@ A matrix is whatever `matrix` returns. Callers may slice its rows (`m[3:]`), and
 `rows`; all else goes through the functions here.
 """
 
+from flight.maths.symmetric import cholesky, inner, whiten
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
     Matrix = Any
@@ -22,9 +24,20 @@ else:
         except ImportError:
             np = None
 
+
 if np is not None:
     matrix = np.array
     product = np.dot
+
+    def layout(place: "Callable[..., Rows]", count: int) -> "Callable[..., Matrix]":
+        """A faster `matrix(place(*values))`, for a function that only places `count` values.
+
+        ulab takes longer to read all the zeros than to spread the values by a product.
+        """
+        patterns = [place(*unit) for unit in np.eye(count).tolist()]
+        table = np.array([[value for row in pattern for value in row] for pattern in patterns])
+        shape = len(patterns[0]), len(patterns[0][0])
+        return lambda *values: np.dot(np.array((values,)), table).reshape(shape)
 
     def rows(a: "Matrix") -> "Rows":
         return a.tolist()
@@ -40,6 +53,9 @@ if np is not None:
         return base + np.dot(a, b)
 
 else:
+
+    def layout(place: "Callable[..., Rows]", count: int) -> "Callable[..., Matrix]":
+        return place
 
     def matrix(values: "Rows") -> "Matrix":
         return values
@@ -57,13 +73,17 @@ else:
         return plus(base, product(a, b))
 
     def product(a: "Matrix", b: "Matrix") -> "Matrix":
-        columns = transposed(b)
-        # Written out for the sizes of a state and a position: twice as fast as the loop.
-        if len(b) == 6:
+        # Written out for the usual sizes: a third of the garbage of the general loop.
+        columns, size = transposed(b), len(b)
+        if size == 6:
             return [_times_six(row, columns) for row in a]
-        if len(b) == 3:
-            return [[x * u + y * v + z * w for u, v, w in columns] for x, y, z in a]
-        return [[sum([x * y for x, y in zip(row, column)]) for column in columns] for row in a]
+        if size == 4:
+            return [[p * u + q * v + r * w + s * x for u, v, w, x in columns] for p, q, r, s in a]
+        if size == 3:
+            return [[p * u + q * v + r * w for u, v, w in columns] for p, q, r in a]
+        if size == 2:
+            return [[p * u + q * v for u, v in columns] for p, q in a]
+        return [[inner(row, column) for column in columns] for row in a]
 
     def _times_six(row: "Sequence[float]", columns: "Rows") -> "list[float]":
         a, b, c, d, e, f = row
@@ -80,3 +100,16 @@ def diagonal(values: "Sequence[float]") -> "Matrix":
 def sandwich(a: "Matrix", middle: "Matrix") -> "Matrix":
     """a middle a^T"""
     return product(product(a, middle), transposed(a))
+
+
+def inverse(definite: "Rows") -> "Matrix":
+    """By Cholesky's factor, which suits mixed units. Raises ArithmeticError if there is none."""
+    factor, size = cholesky(definite), len(definite)
+    # The columns of the factor's inverse, each of which starts on the diagonal.
+    columns = matrix(
+        [
+            [0.0] * i + whiten([row[i:] for row in factor[i:]], [1.0] + [0.0] * size)
+            for i in range(size)
+        ]
+    )
+    return product(columns, transposed(columns))

@@ -49,11 +49,6 @@ def solve(factor: "Rows", b: "Sequence[float]") -> "list[float]":
     return x
 
 
-def inverse(factor: "Rows") -> "Rows":
-    size = len(factor)
-    return [solve(factor, [float(i == j) for j in range(size)]) for i in range(size)]
-
-
 def inverse_of_three(a: float, b: float, c: float, d: float, e: float, f: float) -> "Rows":
     """The inverse of the 3x3 matrix whose lower triangle, row by row, is given."""
     xx, xy, xz = c * f - e * e, d * e - b * f, b * e - c * d

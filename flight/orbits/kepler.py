@@ -3,8 +3,8 @@
 from math import cos, exp, sin, sqrt
 
 from flight.constants import MU_EARTH
-from flight.maths.matrix import matrix, plus_product, product
-from flight.maths.vector import combine, dot, norm
+from flight.maths.matrix import layout, matrix, plus_product, product, transposed
+from flight.maths.vector import add_scaled, combine, dot, norm, scale
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ def propagate(position: "Vector", velocity: "Vector", duration: float) -> "tuple
 
 def transition(position: "Vector", velocity: "Vector", duration: float) -> "Matrix":
     """The 6x6 derivative of the later state by the given one, in Goodyear's closed form."""
+    if is_short(position, velocity, duration):
+        return _short_transition(add_scaled(position, 0.5 * duration, velocity), duration)
     r0, r, u0, u1, u2, u3, secular = _solve_kepler(position, velocity, duration)
     df, g = -MU_EARTH * u2 / r0, duration - MU_EARTH * u3  # df is f - 1
     f_rate, dg_rate = -MU_EARTH * u1 / (r * r0), -MU_EARTH * u2 / r
@@ -45,33 +47,54 @@ def transition(position: "Vector", velocity: "Vector", duration: float) -> "Matr
             (-m21, -m22, -m22, -m23),
         )
     )
-    end = combine(f, position, g, velocity), combine(f_rate, position, g_rate, velocity)
-    after = matrix(
-        [(r, v, 0.0, 0.0) for r, v in zip(*end)] + [(0.0, 0.0, r, v) for r, v in zip(*end)]
+    end, end_velocity = (
+        combine(f, position, g, velocity),
+        combine(f_rate, position, g_rate, velocity),
     )
-    (x, y, z), (vx, vy, vz) = position, velocity
-    before = matrix(
-        (
-            (x, y, z, 0.0, 0.0, 0.0),
-            (vx, vy, vz, 0.0, 0.0, 0.0),
-            (0.0, 0.0, 0.0, x, y, z),
-            (0.0, 0.0, 0.0, vx, vy, vz),
-        )
-    )
+    after, before = transposed(_pairs(*end, *end_velocity)), _pairs(*position, *velocity)
     return plus_product(_blocks(f, g, f_rate, g_rate), after, product(coupling, before))
 
 
-def _blocks(a: float, b: float, c: float, d: float) -> "Matrix":
-    return matrix(
-        (
-            (a, 0.0, 0.0, b, 0.0, 0.0),
-            (0.0, a, 0.0, 0.0, b, 0.0),
-            (0.0, 0.0, a, 0.0, 0.0, b),
-            (c, 0.0, 0.0, d, 0.0, 0.0),
-            (0.0, c, 0.0, 0.0, d, 0.0),
-            (0.0, 0.0, c, 0.0, 0.0, d),
-        )
-    )
+def is_short(position: "Vector", velocity: "Vector", duration: float) -> bool:
+    """Whether gravity hardly changes over the step: it turns or falls through 0.03 rad at most."""
+    radius = norm(position)
+    return duration * duration * (dot(velocity, velocity) + MU_EARTH / radius) < 0.0018 * radius**2
+
+
+def _short_transition(middle: "Vector", duration: float) -> "Matrix":
+    """The series in the gravity gradient k (3 u u^T - I) at the middle: good to 1e-5."""
+    square = dot(middle, middle)
+    k = MU_EARTH / (square * sqrt(square))
+    kick = k * duration
+    bend, lag = 0.5 * kick * duration, kick * duration * duration / 6.0
+    along = _twice(*middle)
+    bend3, lag3, kick3 = scale(3.0 / square, (bend, lag, kick))
+    weights = matrix(((bend3, lag3), (kick3, bend3)))
+    base = _blocks(1.0 - bend, duration - lag, -kick, 1.0 - bend)
+    return plus_product(base, transposed(along), product(weights, along))
+
+
+_twice = layout(lambda x, y, z: ((x, y, z, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, x, y, z)), 3)
+_blocks = layout(
+    lambda a, b, c, d: (
+        (a, 0.0, 0.0, b, 0.0, 0.0),
+        (0.0, a, 0.0, 0.0, b, 0.0),
+        (0.0, 0.0, a, 0.0, 0.0, b),
+        (c, 0.0, 0.0, d, 0.0, 0.0),
+        (0.0, c, 0.0, 0.0, d, 0.0),
+        (0.0, 0.0, c, 0.0, 0.0, d),
+    ),
+    4,
+)
+_pairs = layout(
+    lambda x, y, z, u, v, w: (
+        (x, y, z, 0.0, 0.0, 0.0),
+        (u, v, w, 0.0, 0.0, 0.0),
+        (0.0, 0.0, 0.0, x, y, z),
+        (0.0, 0.0, 0.0, u, v, w),
+    ),
+    6,
+)
 
 
 def _solve_kepler(position: "Vector", velocity: "Vector", duration: float) -> "tuple[float, ...]":
@@ -80,7 +103,8 @@ def _solve_kepler(position: "Vector", velocity: "Vector", duration: float) -> "t
     beta = 2.0 * MU_EARTH / r0 - dot(velocity, velocity)  # mu / a
     s = duration / r0
     if abs(beta) * s * s < 1.0 and abs(radial * s) < r0:
-        s *= 1.0 - 0.5 * radial * s / r0
+        climb = radial * s / r0  # the series of Kepler's equation, inverted to third order
+        s *= 1.0 - 0.5 * climb * (1.0 - climb) + (beta - MU_EARTH / r0) * s * s / 6.0
     elif beta > 0.0:
         s = duration * beta / MU_EARTH
     else:
@@ -93,7 +117,8 @@ def _solve_kepler(position: "Vector", velocity: "Vector", duration: float) -> "t
         u0, u1 = 1.0 - beta * u2, s - beta * u3
         r = r0 * u0 + radial * u1 + MU_EARTH * u2
         excess = r0 * u1 + radial * u2 + MU_EARTH * u3 - duration
-        if abs(excess) <= 1e-13 * abs(duration) + 1e-15:
+        # g takes the true duration, so an excess only errs by the share that gravity has bent.
+        if excess * excess * min(1.0, MU_EARTH * u2 / r0) <= 1e-18 + 1e-26 * duration * duration:
             return r0, r, u0, u1, u2, u3, square * square * s * (c4 - 3.0 * c5)
         # Laguerre's step of order 5, which converges from almost anywhere.
         bend = radial * u0 + (MU_EARTH - beta * r0) * u1

@@ -11,7 +11,7 @@ from flight.constants import EARTH_RADIUS
 from flight.maths.matrix import matrix, plus, sandwich
 from flight.maths.vector import add_scaled, norm
 from flight.orbits.forces import about_axis, seconds_per_radian
-from flight.orbits.kepler import propagate, transition
+from flight.orbits.kepler import is_short, propagate, transition
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Seconds since J2000, km, km/s, and a 6x6 matrix or None.
 State = namedtuple("State", ("time", "position", "velocity", "covariance"))
 
-STEP_COST, COVARIANCE_COST = 800, 1800
+STEP_COST, COVARIANCE_COST = 800, 2100
 MAX_STEPS = 16384  # a month in low orbit
 _STEP_ANGLE = 0.44
 _GAUSS_POINT = 0.21132486540518713  # (1 - 1/sqrt(3)) / 2
@@ -48,6 +48,13 @@ def step(forces: "Forces", state: State, time: float) -> State:
         covariance = plus(covariance, _kick_covariance(forces, state, abs(duration)))
         # Two-body partials about the perturbed path: J2 would change them by a part in 1,000.
         covariance = sandwich(transition(position, velocity, duration), covariance)
+    if is_short(position, velocity, duration):
+        # The perturbation hardly changes, so one value serves: less than half the work.
+        half = 0.5 * duration
+        pull = forces.perturbation(start + half, add_scaled(position, half, velocity))
+        position, velocity = propagate(position, velocity, duration)
+        position = add_scaled(position, half * duration, pull)
+        return State(time, position, add_scaled(velocity, duration, pull), covariance)
     edge, half = _GAUSS_POINT * duration, 0.5 * duration
     position, velocity = propagate(position, velocity, edge)
     velocity = add_scaled(velocity, half, forces.perturbation(start + edge, position))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flight.maths import symmetric
+from flight.maths import matrix, symmetric
 from tests.flight.two_body import on_micropython
 
 
@@ -18,7 +18,8 @@ def definite(seed, size):
 def test_cholesky_solves_and_inverts(seed, size):
     a = definite(seed, size)
     factor = symmetric.cholesky(a.tolist())
-    np.testing.assert_allclose(symmetric.inverse(factor), np.linalg.inv(a), rtol=1e-8)
+    np.testing.assert_allclose(matrix.inverse(a.tolist()), np.linalg.inv(a), rtol=1e-8)
+    np.testing.assert_allclose(a @ symmetric.solve(factor, [1.0] * size), 1.0, rtol=1e-8)
     assert symmetric.quadratic_form(a.tolist(), [1.0] * size) == pytest.approx(a.sum())
 
 
