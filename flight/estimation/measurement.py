@@ -3,7 +3,7 @@
 from math import sqrt
 
 from flight.constants import ARCSEC, LIGHT_SPEED
-from flight.maths.vector import add_scaled, cross, dot, norm, perpendiculars, scale, subtract
+from flight.maths.vector import cross, dot, norm, perpendiculars, scale
 from flight.orbits.forces import Forces
 
 TYPE_CHECKING = False
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 
 def line_of_sight(state: "State", observer: "Vector") -> "tuple[Vector, float]":
     """The direction and range to where the object was one light time before the state's time."""
-    offset = subtract(state.position, observer)
-    offset = add_scaled(offset, -norm(offset) / LIGHT_SPEED, state.velocity)
-    distance = norm(offset)
-    return scale(1.0 / distance, offset), distance
+    (x, y, z), (vx, vy, vz) = state.position, state.velocity
+    x, y, z = x - observer[0], y - observer[1], z - observer[2]
+    delay = sqrt(x * x + y * y + z * z) / LIGHT_SPEED
+    x, y, z = x - delay * vx, y - delay * vy, z - delay * vz
+    distance = sqrt(x * x + y * y + z * z)
+    return (x / distance, y / distance, z / distance), distance
 
 
 class Model:
@@ -42,26 +44,38 @@ class Model:
         then its shift by one sigma of each persistent error: the platform's position along three
         axes and in height, and where configured, the pointing about three axes and the range.
         """
-        direction, distance = line_of_sight(state, sighting.observer)
+        _, observer, seen, measured, angle_variance, range_variance = sighting
+        direction, distance = line_of_sight(state, observer)
         platform, pointing = self.platform_sigma, self.pointing_bias
-        up = scale(platform / norm(sighting.observer), sighting.observer)
         # The part of those errors that changes from point to point counts as noise. Without a
         # measured range the platform's is left out: it would make any near orbit fit.
-        jitter = platform / distance if sighting.distance else 0.0
-        weight = 1.0 / sqrt(sighting.angle_variance + jitter * jitter + pointing * pointing)
+        jitter = platform / distance if measured else 0.0
+        weight = 1.0 / sqrt(angle_variance + jitter * jitter + pointing * pointing)
         # Stereographic residuals: no pole, no wrap, and no false zero behind the sensor.
-        stretch = 2.0 * weight / (1.0 + dot(direction, sighting.direction))
+        stretch = 2.0 * weight / (1.0 + dot(direction, seen))
+        first, second = perpendiculars(direction)
         rows = [
-            (scale(weight / distance, axis), stretch * dot(axis, sighting.direction), 0.0)
-            for axis in perpendiculars(direction)
+            (first, weight / distance, stretch * dot(first, seen), 0.0),
+            (second, weight / distance, stretch * dot(second, seen), 0.0),
         ]
-        if sighting.distance:
-            weight = 1.0 / sqrt(sighting.range_variance + platform * platform)
-            rows.append((scale(weight, direction), weight * (sighting.distance - distance), weight))
-        shifts = []
-        for partial, residual, by_range in rows:
-            shift = (residual,) + tuple(scale(platform, partial)) + (dot(partial, up),)
+        if measured:
+            weight = 1.0 / sqrt(range_variance + platform * platform)
+            rows.append((direction, weight, weight * (measured - distance), weight))
+        height = platform / norm(observer)
+        partials, shifts = [], []
+        for (x, y, z), size, residual, by_range in rows:
+            partial = x, y, z = size * x, size * y, size * z
+            shift = [
+                residual,
+                platform * x,
+                platform * y,
+                platform * z,
+                height * dot(partial, observer),
+            ]
             if pointing:
-                shift += tuple(scale(pointing * distance, cross(direction, partial)))
-            shifts.append(shift + (by_range * self.range_bias,) if self.range_bias else shift)
-        return [row[0] for row in rows], shifts
+                shift += scale(pointing * distance, cross(direction, partial))
+            if self.range_bias:
+                shift.append(by_range * self.range_bias)
+            partials.append(partial)
+            shifts.append(shift)
+        return partials, shifts

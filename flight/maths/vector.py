@@ -58,5 +58,8 @@ def angle_between(a: "Vector", b: "Vector") -> float:
 def perpendiculars(direction: "Vector") -> "tuple[Vector, Vector]":
     """Two unit vectors that complete a unit vector to a right-handed triad, at the poles too."""
     x, y, z = direction
-    first = unit((-y, x, 0.0) if abs(z) < 0.9 else (0.0, -z, y))
-    return first, cross(direction, first)
+    if abs(z) < 0.9:
+        k = 1.0 / sqrt(x * x + y * y)
+        return (-k * y, k * x, 0.0), (-k * x * z, -k * y * z, 1.0 / k)
+    k = 1.0 / sqrt(y * y + z * z)
+    return (0.0, -k * z, k * y), (1.0 / k, -k * x * y, -k * x * z)

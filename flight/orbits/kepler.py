@@ -4,7 +4,7 @@ from math import cos, exp, sin, sqrt
 
 from flight.constants import MU_EARTH
 from flight.maths.matrix import layout, matrix, plus_product, product, transposed
-from flight.maths.vector import add_scaled, combine, dot, norm, scale
+from flight.maths.vector import add_scaled, combine, dot, scale
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,8 +57,9 @@ def transition(position: "Vector", velocity: "Vector", duration: float) -> "Matr
 
 def is_short(position: "Vector", velocity: "Vector", duration: float) -> bool:
     """Whether gravity hardly changes over the step: it turns or falls through 0.03 rad at most."""
-    radius = norm(position)
-    return duration * duration * (dot(velocity, velocity) + MU_EARTH / radius) < 0.0018 * radius**2
+    (x, y, z), (u, v, w) = position, velocity
+    square = x * x + y * y + z * z
+    return duration * duration * (u * u + v * v + w * w + MU_EARTH / sqrt(square)) < 0.0018 * square
 
 
 def _short_transition(middle: "Vector", duration: float) -> "Matrix":
@@ -99,8 +100,9 @@ _pairs = layout(
 
 def _solve_kepler(position: "Vector", velocity: "Vector", duration: float) -> "tuple[float, ...]":
     """Both radii, the universal functions U0 to U3 at the solution, and s U4 - 3 U5."""
-    r0, radial = norm(position), dot(position, velocity)
-    beta = 2.0 * MU_EARTH / r0 - dot(velocity, velocity)  # mu / a
+    (x, y, z), (u, v, w) = position, velocity
+    r0, radial = sqrt(x * x + y * y + z * z), x * u + y * v + z * w
+    beta = 2.0 * MU_EARTH / r0 - (u * u + v * v + w * w)  # mu / a
     s = duration / r0
     if abs(beta) * s * s < 1.0 and abs(radial * s) < r0:
         climb = radial * s / r0  # the series of Kepler's equation, inverted to third order
@@ -111,9 +113,9 @@ def _solve_kepler(position: "Vector", velocity: "Vector", duration: float) -> "t
         s /= 1.0 + 0.2 * abs(s) * sqrt(-beta)  # a hyperbola's radius soon outgrows r0
     for _ in range(_MAX_ITERATIONS):
         square = s * s
-        z = beta * square
-        c4, c5 = _stumpff(z)
-        u2, u3 = square * (0.5 - z * c4), square * s * (1.0 / 6.0 - z * c5)
+        psi = beta * square
+        c4, c5 = _stumpff(psi)
+        u2, u3 = square * (0.5 - psi * c4), square * s * (1.0 / 6.0 - psi * c5)
         u0, u1 = 1.0 - beta * u2, s - beta * u3
         r = r0 * u0 + radial * u1 + MU_EARTH * u2
         excess = r0 * u1 + radial * u2 + MU_EARTH * u3 - duration
