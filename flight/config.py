@@ -17,6 +17,7 @@ class Config(Message):
     alert_probability: collision probability at which an alert is raised
     safe_probability: what the advised burn brings it under
     burn_notice_s: the least time that the spacecraft needs to prepare a burn
+    max_burn_m_s: no larger burn is advised
     report_distance_km: a harmless approach is reported when it is closer than this
     look_ahead_s, look_ahead_revolutions: encounters are sought until the earlier of this time
         and this many revolutions of the protected spacecraft
@@ -44,6 +45,7 @@ class Config(Message):
         ("alert_probability", "d", 1e-4, 1e-12, 0.5),
         ("safe_probability", "d", 1e-6, 1e-20, 0.5),
         ("burn_notice_s", "d", 30.0, 0.0, 604800.0),
+        ("max_burn_m_s", "d", 10.0, 0.0, 1e4),
         ("report_distance_km", "d", 25.0, 0.0, 1e3),
         ("look_ahead_s", "d", 86400.0, 60.0, 604800.0),
         ("look_ahead_revolutions", "d", 4.0, 0.1, 32.0),

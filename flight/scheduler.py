@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _GIVE_WAY = 5.0  # s by which another deadline must be earlier to cut an assessment short
-_OVERDUE = 120.0  # s; work that waits this long has been shed in all but name
+_OVERDUE = 180.0  # s; work that waits this long has been shed in all but name
 _START_COST = 1500
 
 

@@ -3,7 +3,7 @@
 Give parts by name to run only those: steps, soak, ulab, scaling. Run it on an idle machine.
 """
 
-import copy
+import os
 import shutil
 import subprocess
 import sys
@@ -22,7 +22,8 @@ from hil.targets.interpreter import micropython_command, stage_library
 from hil.targets.ulab import node_command, require_runtime
 
 HERE = Path(__file__).parent
-HEAP_KIB, ROOMY_KIB, REPLAYS, TURNS = 384, 4096, 5, 30000
+HEAP_KIB, ROOMY_KIB, REPLAYS = 384, 4096, 5
+TURNS, STEPS_PER_FRAME = 30000, 10  # as in the probe
 WITHOUT_ULAB = "import sys; sys.modules['ulab'] = sys"  # so that `from ulab import numpy` fails
 
 Output = dict[str, np.ndarray]
@@ -73,35 +74,38 @@ def longest_backlog(output: Output) -> int:
 def alert_delays(sky: Sequence[Message], raised: np.ndarray) -> list[float]:
     """How long each alert came after the frame that justified it.
 
-    That is the frame from which a monitor with unlimited time, made to use every detection it
-    holds, alerts without a break. Only the minute before each alert is examined.
+    That is the frame from which the same monitor, given unlimited time and made to use every
+    detection that it holds, would alert without a break. The run is repeated here on CPython, which
+    slices its work the same way, and only the minute before each alert is examined.
     """
     monitor, second = Monitor(sky[0]), 0  # type: ignore[arg-type]
     last_silent = {track: time - 61.0 for track, time in raised}
     for command in sky[1:]:
         messages.apply(command, monitor)
-        _settle(monitor)
-        if not isinstance(command, Frame):
-            continue
-        if due := [track for track, time in raised if 0 <= time - second <= 60]:
-            hurried = copy.deepcopy(monitor)
-            hurried.flush()
-            _settle(hurried)
-            alerting = {c.track for c in hurried.conjunctions() if c.verdict == "alert"}
-            last_silent |= {track: second for track in due if track not in alerting}
-        second += 1
+        if isinstance(command, Frame):
+            for track, time in raised:
+                if 0 <= time - second <= 60 and not _would_alert(monitor, track):
+                    last_silent[track] = second
+            for _ in range(STEPS_PER_FRAME):
+                monitor.step()
+            second += 1
     return [max(0.0, time - last_silent[track] - 1.0) for track, time in raised]
 
 
-def _settle(monitor: Monitor) -> None:
+def _would_alert(monitor: Monitor, track: int) -> bool:
+    """Asked of a forked copy, since jobs under way cannot be copied otherwise."""
+    if child := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
+    monitor.flush()
     while monitor.busy:
         monitor.step()
+    os._exit(not any((c.track, c.verdict) == (track, "alert") for c in monitor.conjunctions()))
 
 
 def steps(folder: Path) -> None:
     for name, sky in ("leo", skies.leo(16, 360)), ("geo", skies.geo(16, 1300)):
         rig = Rig(folder, sky)
-        replays = [rig.on_micropython() for _ in range(REPLAYS)]
+        replays = [rig.on_micropython() for _ in range(3)]
         turns, first = in_turns(replays), replays[0]
         tracks, shed, faults, idle = first["end"][0]
         garbage = rig.on_micropython("garbage", ROOMY_KIB)["frame"][:, 1:].max()

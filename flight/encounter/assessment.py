@@ -10,6 +10,7 @@ from flight.encounter.hazard import is_catastrophic
 from flight.encounter.screening import can_meet, last_chance
 from flight.encounter.search import search
 from flight.estimation.first_orbit import geometric_orbit
+from flight.journal import NEVER
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
 from flight.orbits.forces import seconds_per_radian
@@ -45,6 +46,8 @@ def assess(
         raise ArithmeticError("the orbit is not finite")
     other = yield from advance(forces, track.forecast.get(), now)
     track.forecast.put(other)
+    # A close call is assessed every few seconds; what lies beyond it waits for the next review.
+    is_hasty = track.is_young() or (track.is_close_call() and track.assessed < NEVER)
     for number, ephemeris in enumerate(assets):
         found: list[Conjunction] = []
         start, end, pace = -float("inf"), float("inf"), 0.0
@@ -55,7 +58,7 @@ def assess(
             reach = yield from _reach(config, ephemeris, spacecraft, other, track.is_worrying())
             if reach:
                 found, end = yield from search(
-                    forces, config, ephemeris, spacecraft, other, now + reach, track.is_young()
+                    forces, config, ephemeris, spacecraft, other, now + reach, is_hasty
                 )
         if found:
             yield from _describe(config, track, number, found, spacecraft, other)
@@ -141,6 +144,6 @@ def _advise(
     leads = [longest - span * index / _BURN_TIMES for index in range(_BURN_TIMES)]
     radius = 1e-3 * config.hard_body_m
     burn = yield from smallest_burn(spacecraft, conjunction, radius, config.safe_probability, leads)
-    if burn:
+    if burn and 1e3 * norm(burn[1]) <= config.max_burn_m_s:
         conjunction.burn_ns = to_nanoseconds(tca - burn[0])
         conjunction.burn_m_s = tuple([1e3 * part for part in burn[1]])

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from flight.config import Config
 
 CATASTROPHIC_J_KG = 40e3  # the customary 40 J for each gram of the spacecraft
+HEAVIEST_KG_M2 = 500.0  # an area-to-mass ratio of 0.002 m^2/kg
 RESOLVED_BLURS = 1.2  # a smaller image may be a point's, measured with noise
 
 
@@ -40,8 +41,12 @@ def diameter(image_rad: float, blur_rad: float, range_km: float) -> float:
 
 
 def mass(diameter_max_m: float, diameter_min_m: float, density_kg_m3: float) -> float:
-    """The mass in kg of a solid ellipsoid whose unseen depth is its largest diameter."""
-    return density_kg_m3 * pi / 6.0 * diameter_max_m * diameter_max_m * diameter_min_m
+    """The mass in kg of a solid ellipsoid whose unseen depth is its largest diameter.
+
+    Large objects are hollow, so it is held to what the densest spacecraft have for their area.
+    """
+    area_m2 = 0.25 * pi * diameter_max_m * diameter_min_m
+    return area_m2 * min(density_kg_m3 * diameter_max_m / 1.5, HEAVIEST_KG_M2)
 
 
 def is_catastrophic(mass_kg: float, relative_speed_km_s: float, spacecraft_mass_kg: float) -> bool:

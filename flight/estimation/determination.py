@@ -142,8 +142,9 @@ def _adopt(fit: "Fit", track: "Track", count: int) -> int:
     scatter = max(1.0, track.reduced_chi_square)
     if track.has_orbit and fit.freedom >= 12:
         track.noise = min(track.noise or scatter, scatter)
-    # Residuals larger than stated widen the covariance; smaller ones do not narrow it.
-    covariance = matrix([[scatter * value for value in row] for row in rows(covariance)])
+    # Residuals larger than chance allows widen the covariance; smaller ones do not narrow it.
+    widening = max(1.0, scatter - 2.0 * sqrt(2.0 / max(fit.freedom, 1)))
+    covariance = matrix([[widening * value for value in row] for row in rows(covariance)])
     _store(State(time, position, velocity, covariance), track, count)
     settled = [index for index in fit.rejected if index < count - _RUN_OF_OUTLIERS + 1]
     for index in sorted(settled, reverse=True):

@@ -126,9 +126,12 @@ class Track:
             self.want_assessment(time)
 
     def _deadline(self, time: float) -> float:
+        """First whatever may be about to raise an alert, then new objects, last the harmless."""
         if self.is_close_call():
-            return time - 10.0 * self.conjunctions.closeness
-        return time if self.is_worrying() else time + 10.0
+            return time - 60.0
+        if not self.is_worrying():
+            return time + 10.0
+        return time - 40.0 if self.is_young() and not self.conjunctions.alerts else time
 
     def add_light(self, sums: "Sequence[float]") -> None:
         for index, value in enumerate(sums):

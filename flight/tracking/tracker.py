@@ -140,7 +140,7 @@ class Tracker:
         if distances:
             track.measure_light(sum(distances) / len(distances))
         if table.capacity - table.count < ROOM:
-            track.want_fit(time - 30.0)  # ahead of all else, or points will be lost
+            track.want_fit(time - 30.0)  # ahead of routine work, or points will be lost
         elif is_urgent or track.has_orbit or not track.orbit.is_set:
             track.want_fit(time)
         elif (

@@ -42,7 +42,7 @@ _NO_BURN = {
     "slow-encounter": "the encounter is too slow to plan for on board; try lookout avoid",
     "under-the-limit": "the probability is already under safe_probability",
     "too-late": "less time is left than burn_notice_s",
-    "none-found": "none was found that brings the probability under safe_probability",
+    "none-found": "none within max_burn_m_s brings the probability under safe_probability",
 }
 
 

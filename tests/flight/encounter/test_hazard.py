@@ -38,7 +38,7 @@ def test_a_hundred_times_the_threshold_is_seen_ten_times_as_far():
 
 @given(st.floats(0.01, 1.0), st.floats(100, 5000))
 def test_unresolved_sphere_is_sized_by_its_light(size, range_km):
-    expected = pi / 4 * size**2, size, size, 2700 * pi / 6 * size**3
+    expected = pi / 4 * size**2, size, size, min(2700 * size / 6, 500 / 4) * pi * size**2
     assert estimate(seen(size, size, range_km))[:4] == pytest.approx(expected)
 
 
@@ -46,7 +46,7 @@ def test_near_images_outweigh_many_far_noisy_ones():
     far = (*seen(4.0, 2.0, 2000.0)[:2], 11 * ARCSEC, 9 * ARCSEC, 500)
     area, largest, smallest, mass_kg, _ = estimate(far, seen(4.0, 2.0, 20.0), seen(4.0, 2.0, 9.0))
     assert (area, largest, smallest) == pytest.approx((2 * pi, 4.0, 2.0), rel=1e-3)
-    assert mass_kg >= 2700 * pi / 6 * 4 * 2 * 2
+    assert mass_kg == pytest.approx(500 * area, rel=1e-3)
 
 
 def test_unresolved_width_comes_from_the_light_or_the_blur():
