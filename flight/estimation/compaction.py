@@ -40,17 +40,17 @@ def compact(
     )
     costs = [_separation(points, index, longest) for index in range(count - _NEWEST_KEPT - 1)]
     yield 30 * count
-    pairs: list[int] = []
-    for cost, index in sorted(zip(costs, range(count))):
-        if cost < 1.0 and len(pairs) < count - goal and not {index - 1, index + 1} & set(pairs):
-            pairs.append(index)
-    for index in sorted(pairs, reverse=True):
+    while count > goal and min(costs) < 1.0:
+        index = costs.index(min(costs))
         if fit and orbit:
             pair = points.get(index), points.get(index + 1)
             orbit, merged = yield from _merge(forces, orbit, pair, fit.observable)
             points.put(index, merged)
         points.remove(index + 1)
-    count -= len(pairs)
+        count -= 1
+        del costs[index]
+        for near in range(max(index - 1, 0), min(index + 1, len(costs))):
+            costs[near] = _separation(points, near, longest)
     if count > most:
         points.remove(0, count - most)
         return most
