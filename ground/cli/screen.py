@@ -9,10 +9,6 @@ from ground.cli import options as shared
 from ground.cli import print_json, printable
 from ground.cli.progress import progress_bar
 from ground.errors import InputError
-from ground.screen import screening
-from ground.screen.summary import summarise
-from ground.screen.watch_list import write_watch_list
-from ground.time import parse_utc
 
 
 def screen(
@@ -35,6 +31,11 @@ def screen(
     json: shared.Json = False,
 ) -> None:
     """Find every close approach between a spacecraft and a catalogue."""
+    from ground.screen import screening
+    from ground.screen.summary import summarise
+    from ground.screen.watch_list import write_watch_list
+    from ground.time import parse_utc
+
     if watch_list and watch_list.resolve() in (catalog.resolve(), Path(primary).resolve()):
         raise InputError("is an input: give the watch list another name", watch_list)
     with progress_bar("Screening") as progress:
