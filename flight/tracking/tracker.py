@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _ORBITLESS_TIMEOUT = 3600.0  # s
 _LONGEST_WAIT = 2.0  # s that a detection stays in the window when it may raise an alert
-_GROWTH_TO_REFIT = 1.25  # of the arc of a track without an orbit
+_GROWTH_TO_REFIT = 1.25
 
 
 class Tracker:
@@ -143,11 +143,7 @@ class Tracker:
             track.want_fit(time - 30.0)  # ahead of routine work, or points will be lost
         elif is_urgent or track.has_orbit or not track.orbit.is_set:
             track.want_fit(time)
-        elif (
-            track.last_seen() - table.time(0)
-            > _GROWTH_TO_REFIT * (track.orbit.values[0] - table.time(0))
-            or table.count > 2 * track.fitted
-        ):
+        elif _has_outgrown_its_fit(track):
             track.want_fit(time + 10.0)
         track.needs_refit |= is_urgent
 
@@ -163,9 +159,8 @@ class Tracker:
         track.observations += young.observations
         room = track.points.capacity - track.points.count - len(points)
         earliest = max(0, young.points.count - room)
-        self._append(
-            track, [young.points.get(i) for i in range(earliest, young.points.count)], True
-        )
+        moved = [young.points.get(index) for index in range(earliest, young.points.count)]
+        self._append(track, moved, True)
         young.open(0)
         return track
 
@@ -181,10 +176,8 @@ class Tracker:
             for other in faltering:
                 if other.track is track:
                     yield from self._end(other)
-            if not is_sure:
-                track.restart(
-                    0
-                )  # two objects' points in one fit would give a confident wrong orbit
+            if not is_sure:  # two objects' points in one fit would give a confident wrong orbit
+                track.restart(0)
             self._journal.track_event(track.number, "reacquired")
             return track
         burn = 1e-3 * self._config.manoeuvre_m_s
@@ -217,6 +210,13 @@ class Tracker:
         track.open(self.last_number)
         self._journal.track_event(track.number, "started")
         return track
+
+
+def _has_outgrown_its_fit(track: Track) -> bool:
+    """A fit that only follows the angles is worth repeating once the arc is a good deal longer."""
+    start, fitted_until = track.points.time(0), track.orbit.values[0]
+    is_longer = track.last_seen() - start > _GROWTH_TO_REFIT * (fitted_until - start)
+    return is_longer or track.points.count > 2 * track.fitted
 
 
 def _cannot_wait(tracklet: "Tracklet", time: float) -> bool:
