@@ -56,6 +56,7 @@ def _drop_outliers(
     start = sightings[0].time
     half = 0.5 * (sightings[-1].time - start)
     times = [(sighting.time - start) / half - 1.0 for sighting in sightings]
+    yield 50 * len(times)  # for the reading of them, too
     parabola = yield from lad_job(times, values, 2)
     errors = [
         abs(value - evaluate(parabola, time))
