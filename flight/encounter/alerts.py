@@ -31,7 +31,7 @@ def importance(conjunction: Conjunction) -> "tuple[int, float]":
 class Conjunctions:
     """Kept as packets' data, a seventh of their size as objects, with a summary beside them.
 
-    closeness: to a new alert; 2 where the probability is within a factor of two, 1 where a
+    closeness: to a new alert; 2 where the probability is within a factor of four, 1 where a
         somewhat better orbit could bring one, else 0
     """
 
@@ -118,7 +118,7 @@ def may_alert(conjunction: Conjunction, config: "Config") -> bool:
 def _closeness(conjunction: Conjunction, config: "Config") -> int:
     if conjunction.verdict != "unjudged":
         return 0
-    if conjunction.probability > 0.5 * config.alert_probability:
+    if conjunction.probability > 0.25 * config.alert_probability:
         return 2
     return int(may_alert(conjunction, config))
 

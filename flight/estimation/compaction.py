@@ -9,31 +9,37 @@ from flight.maths.vector import add, add_scaled, combine, norm, scale, subtract,
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import advance, without_covariance
 from flight.tracking.sightings import Sighting
+from flight.tracking.track import POINTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.estimation.refinement import Fit
     from flight.jobs import Job
     from flight.maths.vector import Vector
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
     from flight.tracking.sightings import Sightings
 
+_MOST_KEPT = POINTS - 11
 _NEWEST_KEPT = 4  # unmerged, so that the epoch stays at the last observation
 _WIDEST_TURN = 0.2  # rad of the line of sight between two points that may merge
 _WIDEST_ARC = 0.7  # rad of the faster of the two orbits
 
 
 def compact(
-    forces: "Forces", points: "Sightings", count: int, fit: "Fit | None", goal: int, most: int
+    forces: "Forces",
+    points: "Sightings",
+    count: int,
+    orbit: "State | None",
+    has_range: bool,
+    goal: int,
 ) -> "Job[int]":
-    """Shrink the first `count` points towards `goal`, and at least to `most`; return how many.
+    """Shrink the first `count` points towards `goal`, and return how many are left.
 
-    With no fit, one point of each close pair is dropped instead.
+    With no orbit, one point of each close pair is dropped instead.
     """
     if count <= goal:
         return count
-    orbit = without_covariance(fit.state) if fit else None
+    orbit = orbit and without_covariance(orbit)
     radius = norm(points.get(count - 1).observer)
     longest = _WIDEST_ARC * seconds_per_radian(
         min(radius, norm(orbit.position)) if orbit else radius
@@ -42,18 +48,18 @@ def compact(
     yield 30 * count
     while count > goal and min(costs) < 1.0:
         index = costs.index(min(costs))
-        if fit and orbit:
+        if orbit:
             pair = points.get(index), points.get(index + 1)
-            orbit, merged = yield from _merge(forces, orbit, pair, fit.observable)
+            orbit, merged = yield from _merge(forces, orbit, pair, has_range)
             points.put(index, merged)
         points.remove(index + 1)
         count -= 1
         del costs[index]
         for near in range(max(index - 1, 0), min(index + 1, len(costs))):
             costs[near] = _separation(points, near, longest)
-    if count > most:
-        points.remove(0, count - most)
-        return most
+    if count > _MOST_KEPT:
+        points.remove(0, count - _MOST_KEPT)
+        return _MOST_KEPT
     return count
 
 

@@ -19,9 +19,7 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _FEWEST_POINTS = 3
-_KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 13, 10  # a short table makes first orbits cheap
-_LONGEST_SCANNED = 16
-_KEPT_AT_MOST = POINTS - 11
+_KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 13, 11  # a short table makes first orbits cheap
 _SURPRISE = 16.0  # chi-square of new points beyond twice their number of equations
 _RESCAN_GROWTH = 2.0  # of the arc, before the ranges are scanned again
 _RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are a manoeuvre
@@ -48,6 +46,11 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
             journal.track_event(track.number, "manoeuvre")
             return
     else:
+        if track.orbit.is_set:  # any smooth path serves to merge close points, and that comes cheap
+            path: State | None = track.orbit.get()
+            count = yield from compact(
+                model.forces, track.points, count, path, False, _KEPT_WITHOUT
+            )
         fit, doubt = yield from _seek_orbit(model, track, count)
         track.has_orbit = doubt == "none"
         track.doubt = "not-yet-assessed" if track.has_orbit else doubt
@@ -60,9 +63,10 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
     elif count > _KEPT_WITHOUT:
         track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
         count -= count // 2
-    goal = _KEPT_WITH_ORBIT if track.has_orbit else _KEPT_WITHOUT
-    kept = yield from compact(model.forces, track.points, count, fit, goal, _KEPT_AT_MOST)
-    track.fitted = track.used = kept
+    if track.has_orbit or not fit:
+        path = fit.state if fit else None
+        count = yield from compact(model.forces, track.points, count, path, True, _KEPT_WITH_ORBIT)
+    track.fitted = track.used = count
 
 
 def _update(model: "Model", track: "Track", count: int) -> "Job[bool]":
@@ -100,17 +104,13 @@ def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | 
     """A fit that at least follows the angles, and what keeps it from being an orbit."""
     points = track.points
     arc = points.time(count - 1) - points.time(0)
-    guess = None
+    fit = None
     if track.orbit.is_set:
         fit = yield from _refit(model, track, count)
         if fit and not fit.observable and arc < _RESCAN_GROWTH * track.scanned_arc:
             return fit, "range-not-observable"
-        if fit and count > max(_LONGEST_SCANNED, track.fitted):
-            track.want_fit(points.time(count - 1))  # once compacted
-            return fit, track.doubt
-        guess = fit.state if fit else None
     track.scanned_arc = arc
-    fit, ambiguous = yield from first_orbit(model, points, count, guess)
+    fit, ambiguous = yield from first_orbit(model, points, count, fit)
     if fit is None or fit.chi_square > _WORST_NOISE * max(fit.freedom, 1):
         track.orbit.is_set = False
         return None, "fit-failed"

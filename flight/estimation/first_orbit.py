@@ -7,6 +7,7 @@ from flight.estimation.three_positions import orbit_from_positions
 from flight.maths.matrix import rows
 from flight.maths.symmetric import quadratic_form
 from flight.maths.vector import dot, norm, subtract
+from flight.orbits.kepler import propagate
 from flight.orbits.propagator import State
 from flight.tracking.sensor import inertial_position
 
@@ -48,9 +49,9 @@ def geometric_orbit(points: "Sightings", count: int) -> "Job[State | None]":
 
 
 def first_orbit(
-    model: "Model", points: "Sightings", count: int, guess: "State | None"
+    model: "Model", points: "Sightings", count: int, known: "Fit | None"
 ) -> "Job[tuple[Fit | None, bool]]":
-    """The best fit, and whether another orbit fits about as well. `guess` is one more candidate."""
+    """The best fit, and whether another fits about as well. `known` is a fit already made."""
     geometric = yield from geometric_orbit(points, count)
     if geometric:
         candidates = [geometric]
@@ -59,9 +60,13 @@ def first_orbit(
         spread = {(len(recent) - 1) * k // (_MOST_DIRECTIONS - 1) for k in range(_MOST_DIRECTIONS)}
         chosen = [points.get(recent[k]) for k in sorted(spread)]
         candidates = (yield from scan_ranges(chosen)) if len(chosen) > 2 else []
-    best = None
+    if known and (not _is_sound(known) or (known.observable and not is_bound(known.state))):
+        known = None
+    best, observer = known, points.get(count - 1).observer
     rival = float("inf")  # the least chi-square of a different orbit
-    for candidate in candidates + ([guess] if guess else []):
+    for candidate in candidates:
+        if known and not known.observable and _leads_to(known, candidate, observer):
+            continue
         try:
             fit = yield from refine(model, points, count, candidate, 0)
         except (ArithmeticError, ValueError):
@@ -72,18 +77,30 @@ def first_orbit(
             best, fit = fit, best
         if fit and _differ(best, fit):
             rival = min(rival, _score(fit))
-        if (geometric or not best.observable) and best.chi_square < 3.0 * best.freedom + 10.0:
+        if (geometric or not best.observable) and _is_sound(best):
             break  # with range there is one solution; without a fixed range, rivals do not matter
     if best is None:
         return None, False
     noise = max(1.0, best.chi_square / max(best.freedom, 1))
-    return best, rival < _score(best) + _RULED_OUT * noise
+    # A scan that found nothing, as an outlier can make it, has ruled no rival out.
+    return best, not candidates or rival < _score(best) + _RULED_OUT * noise
 
 
 def is_bound(state: State) -> bool:
     """Angles alone can fit paths under the ground or out of orbit; those are not believed."""
     radius = norm(state.position)
     return radius > EARTH_RADIUS and dot(state.velocity, state.velocity) * radius < 2.0 * MU_EARTH
+
+
+def _is_sound(fit: "Fit") -> bool:
+    return fit.chi_square < 3.0 * fit.freedom + 10.0
+
+
+def _leads_to(known: "Fit", candidate: State, observer: "Vector") -> bool:
+    """Whether a candidate is within the scan's spacing of a fit, and would only repeat it."""
+    time, position, velocity, _ = known.state
+    there = propagate(position, velocity, candidate.time - time)[0]
+    return norm(subtract(candidate.position, there)) < 0.2 * norm(subtract(position, observer))
 
 
 def _score(fit: "Fit") -> float:

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 POINTS = 36
 ROOM = 5  # with fewer points free than this, the table must be refitted and compacted
-# Operations a second that one track's assessments may average; more on the verge of an alert.
-_ASSESSMENT_SHARE, _CLOSE_CALL_SHARE = 3000.0, 40000.0
+# Operations a second that one track's assessments may average, by its closeness to an alert.
+_ASSESSMENT_SHARES = 1000.0, 4000.0, 30000.0
 _YOUNG = 64  # detections
 
 
@@ -121,7 +121,7 @@ class Track:
     def note_new_orbit(self, time: float, is_news: bool) -> None:
         """A small change is assessed only once the last assessment has been paid for."""
         self.is_stale = True
-        share = _CLOSE_CALL_SHARE if self.is_close_call() else _ASSESSMENT_SHARE
+        share = _ASSESSMENT_SHARES[2 if self.is_close_call() else self.conjunctions.closeness]
         if is_news or not 0.0 <= time - self.assessed < self.assessment_cost / share:
             self.want_assessment(time)
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _ORBITLESS_TIMEOUT = 3600.0  # s
 _LONGEST_WAIT = 2.0  # s that a detection stays in the window when it may raise an alert
-_GROWTH_TO_REFIT = 1.25
+_GROWTH_TO_REFIT = 1.4
 
 
 class Tracker:
@@ -140,7 +140,7 @@ class Tracker:
         if distances:
             track.measure_light(sum(distances) / len(distances))
         if table.capacity - table.count < ROOM:
-            track.want_fit(time - 30.0)  # ahead of routine work, or points will be lost
+            track.want_fit(time - 50.0)  # soon ahead of all else, or points will be lost
         elif is_urgent or track.has_orbit or not track.orbit.is_set:
             track.want_fit(time)
         elif _has_outgrown_its_fit(track):
