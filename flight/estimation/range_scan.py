@@ -11,7 +11,7 @@ from math import cos, sin, sqrt
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from flight.maths.matrix import matrix, product, rows, transposed
 from flight.maths.symmetric import cholesky, inner, solve
-from flight.maths.vector import add, add_scaled, combine, dot, norm, perpendiculars, scale
+from flight.maths.vector import add, add_scaled, combine, dot, norm, perpendiculars, scale, subtract
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import State
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from flight.tracking.sightings import Sighting
 
 MAX_CANDIDATES = 3
+# On a short arc two solutions can share one minimum of the grid, so its flanks are tried too.
+_SHORT_ARC, _FLANK = 200.0, 1.5
 # km, in equal ratios. All nearer orbits move across the sky alike, so the first stands for them.
 _NEAREST, _FARTHEST, _RANGES = 100.0, 200000.0, 32
 
@@ -48,7 +50,13 @@ def scan_ranges(sightings: "Sequence[Sighting]") -> "Job[list[State]]":
             minima.append((previous, index, candidate))
         previous, falling, candidate = misfit, misfit <= previous, state
         yield 500 + 350 * len(sightings)
-    return [minimum[2] for minimum in sorted(minima)[:MAX_CANDIDATES]]
+    candidates = [minimum[2] for minimum in sorted(minima)[:MAX_CANDIDATES]]
+    if candidates and sightings[-1].time - sightings[0].time < _SHORT_ARC:
+        distance = norm(subtract(candidates[0].position, pivot.observer))
+        for flank in _FLANK * distance, distance / _FLANK:
+            candidates.append(_fit_at_range(sightings, axes, pivot, flank)[1])
+            yield 500 + 350 * len(sightings)
+    return candidates
 
 
 def _could_orbit(state: State) -> bool:

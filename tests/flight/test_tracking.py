@@ -120,3 +120,12 @@ def test_more_objects_than_room_is_never_nominal():
     _, frames = sky(starts, 1500)
     status = Host(Config(max_tracks=2)).finish(frames).monitor.status()
     assert (status.tracks, status.doubt, status.state) == (2, "overload", "precaution")
+
+
+def test_two_solutions_in_one_minimum_of_the_scan_give_no_wrong_orbit():
+    (target,), frames = sky([random_state("molniya", np.random.default_rng(5))], 4000, seed=5)
+    host, chi_squares = Host(), []
+    for at in range(0, 600, 5):
+        tracks = host.feed(frames[at : at + 5]).tracks
+        chi_squares += [position_chi_square(t, target) for t in tracks if t.has_orbit]
+    assert max(chi_squares) < 25
