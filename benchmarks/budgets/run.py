@@ -80,7 +80,8 @@ def alert_delays(sky: Sequence[Message], raised: np.ndarray) -> list[float]:
     """
     monitor, second = Monitor(sky[0]), 0  # type: ignore[arg-type]
     last_silent = {track: time - 61.0 for track, time in raised}
-    for command in sky[1:]:
+    for sent in sky[1:]:
+        command = packets.decode(packets.encode(sent, {}), messages.COMMANDS)  # rounded likewise
         messages.apply(command, monitor)
         if isinstance(command, Frame):
             for track, time in raised:
