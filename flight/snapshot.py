@@ -10,6 +10,7 @@ from binascii import crc32
 from struct import calcsize, pack, unpack
 
 from flight.config import Config
+from flight.link.framing import CRC_RESIDUE
 from flight.link.packets import end_of, pack_fields, unpack_fields
 from flight.monitor import Monitor
 from flight.outputs import DOUBTS
@@ -32,7 +33,6 @@ _COUNTERS = (
     "shed",
     "faults",
 )
-_CRC_RESIDUE = 0x2144DF1C
 _LATEST = 4e9  # s from J2000; no input is accepted beyond it
 _LARGEST = 1 << 20  # bytes; 256 tracks take two thirds of it
 
@@ -85,7 +85,7 @@ class Snapshots:
                     crc = crc32(chunk, crc)
         except OSError:
             return 0
-        if crc != _CRC_RESIDUE or len(header) < calcsize(_HEADER):
+        if crc != CRC_RESIDUE or len(header) < calcsize(_HEADER):
             return 0
         magic, version, sequence = unpack(_HEADER, header)
         return sequence if (magic, version, sequence >> 31) == (_MAGIC, VERSION, 0) else 0

@@ -29,29 +29,23 @@ def compact(
     forces: "Forces",
     points: "Sightings",
     count: int,
-    orbit: "State | None",
+    orbit: "State",
     has_range: bool,
     goal: int,
 ) -> "Job[int]":
-    """Shrink the first `count` points towards `goal`, and return how many are left.
-
-    With no orbit, one point of each close pair is dropped instead.
-    """
+    """Shrink the first `count` points towards `goal`, and return how many are left."""
     if count <= goal:
         return count
-    orbit = orbit and without_covariance(orbit)
+    orbit = without_covariance(orbit)
     radius = norm(points.get(count - 1).observer)
-    longest = _WIDEST_ARC * seconds_per_radian(
-        min(radius, norm(orbit.position)) if orbit else radius
-    )
+    longest = _WIDEST_ARC * seconds_per_radian(min(radius, norm(orbit.position)))
     costs = [_separation(points, index, longest) for index in range(count - _NEWEST_KEPT - 1)]
     yield 30 * count
     while count > goal and min(costs) < 1.0:
         index = costs.index(min(costs))
-        if orbit:
-            pair = points.get(index), points.get(index + 1)
-            orbit, merged = yield from _merge(forces, orbit, pair, has_range)
-            points.put(index, merged)
+        pair = points.get(index), points.get(index + 1)
+        orbit, merged = yield from _merge(forces, orbit, pair, has_range)
+        points.put(index, merged)
         points.remove(index + 1)
         count -= 1
         del costs[index]

@@ -47,7 +47,7 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
             return
     else:
         if track.orbit.is_set:  # any smooth path serves to merge close points, and that comes cheap
-            path: State | None = track.orbit.get()
+            path = track.orbit.get()
             count = yield from compact(
                 model.forces, track.points, count, path, False, _KEPT_WITHOUT
             )
@@ -63,8 +63,8 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
     elif count > _KEPT_WITHOUT:
         track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
         count -= count // 2
-    if track.has_orbit or not fit:
-        path = fit.state if fit else None
+    if fit and track.has_orbit:
+        path = fit.state
         count = yield from compact(model.forces, track.points, count, path, True, _KEPT_WITH_ORBIT)
     track.fitted = track.used = count
 

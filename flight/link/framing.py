@@ -14,7 +14,7 @@ _FLIP = 0x20
 # because a console port acts on them.
 _ESCAPED = b"\x7d\x7e\x03\x04\x0a\x0d\x11\x13"
 _CRC_SIZE = 4
-_CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own CRC
+CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own CRC
 
 
 def enframe(packet: bytes) -> bytes:
@@ -42,7 +42,7 @@ class Deframer:
             self._size = self._flip = 0
             if not size:
                 return None
-            if aborted or size > len(buffer) or crc32(buffer[:size]) != _CRC_RESIDUE:
+            if aborted or size > len(buffer) or crc32(buffer[:size]) != CRC_RESIDUE:
                 return b""
             return buffer[: size - _CRC_SIZE]
         if byte == _ESCAPE:
