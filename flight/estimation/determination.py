@@ -3,9 +3,10 @@
 from math import sqrt
 
 from flight.estimation.compaction import compact
-from flight.estimation.first_orbit import first_orbit
+from flight.estimation.first_orbit import first_orbit, leaves_range_open
 from flight.estimation.measurement import line_of_sight
 from flight.estimation.refinement import refine, update
+from flight.journal import NEVER
 from flight.maths.matrix import matrix, rows
 from flight.orbits.propagator import State
 from flight.tracking.track import POINTS, ROOM
@@ -22,6 +23,7 @@ _FEWEST_POINTS = 3
 _KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 13, 11  # a short table makes first orbits cheap
 _SURPRISE = 16.0  # chi-square of new points beyond twice their number of equations
 _RESCAN_GROWTH = 2.0  # of the arc, before the ranges are scanned again
+_GROWTH_TO_REFIT, _LONGEST_UNFITTED = 0.5, 300.0  # of the arc, and s
 _RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are a manoeuvre
 _IMPROBABLE = 5.0  # normal deviates of chi-square
 _WORST_NOISE = 100.0  # reduced chi-square beyond which no first orbit is believed
@@ -33,39 +35,57 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
     count = track.points.count
     if count < _FEWEST_POINTS:
         return
-    if track.has_orbit and not track.needs_refit and count <= POINTS - ROOM:
+    if not track.has_orbit:
+        yield from _find_orbit(model, track, count, journal)
+        return
+    is_crowded = count > POINTS - ROOM
+    if not (track.needs_refit or (is_crowded and _is_refit_due(track))):
         if (yield from _update(model, track, count)):
             track.note_new_orbit(journal.time, False)
+            if is_crowded:
+                yield from _make_room(model, track, count)
             return
         track.needs_refit = True  # a surprise: perhaps an outlier, perhaps a manoeuvre
-    is_news, track.needs_refit = track.needs_refit or not track.has_orbit, False
-    if track.has_orbit:
-        fit = yield from _refit(model, track, count)
-        if fit is None or _has_manoeuvred(fit, track, count):
-            track.restart(track.points.count - count + 2)
-            journal.track_event(track.number, "manoeuvre")
-            return
-    else:
-        if track.orbit.is_set:  # any smooth path serves to merge close points, and that comes cheap
-            path = track.orbit.get()
-            count = yield from compact(
-                model.forces, track.points, count, path, False, _KEPT_WITHOUT
-            )
-        fit, doubt = yield from _seek_orbit(model, track, count)
-        track.has_orbit = doubt == "none"
-        track.doubt = "not-yet-assessed" if track.has_orbit else doubt
-        if track.has_orbit:
-            journal.track_event(track.number, "orbit")
+    is_news, track.needs_refit = track.needs_refit, False
+    fit = yield from _refit(model, track, count)
+    if fit is None or _has_manoeuvred(fit, track, count):
+        track.restart(track.points.count - count + 2)
+        journal.track_event(track.number, "manoeuvre")
+        return
+    count = _adopt(fit, track, count)
+    track.note_new_orbit(journal.time, is_news)
+    yield from _make_room(model, track, count)
+
+
+def _find_orbit(model: "Model", track: "Track", count: int, journal: "Journal") -> "Job[None]":
+    track.needs_refit = False
+    if track.orbit.is_set:  # any smooth path serves to merge close points, and that comes cheap
+        path = track.orbit.get()
+        count = yield from compact(model.forces, track.points, count, path, False, _KEPT_WITHOUT)
+    fit, doubt = yield from _seek_orbit(model, track, count)
+    track.has_orbit = doubt == "none"
+    track.doubt = "not-yet-assessed" if track.has_orbit else doubt
     if fit:
         count = _adopt(fit, track, count)
-        if track.has_orbit:
-            track.note_new_orbit(journal.time, is_news)
     elif count > _KEPT_WITHOUT:
         track.points.remove(0, count // 2)  # whatever spoils the fit must not do so for ever
         count -= count // 2
-    if fit and track.has_orbit:
-        path = fit.state
-        count = yield from compact(model.forces, track.points, count, path, True, _KEPT_WITH_ORBIT)
+    track.fitted = track.used = count
+    if track.has_orbit:
+        journal.track_event(track.number, "orbit")
+        track.note_new_orbit(journal.time, True)
+        yield from _make_room(model, track, count)
+
+
+def _is_refit_due(track: "Track") -> bool:
+    """Linear steps serve while they add only a little to an arc that a full fit has seen."""
+    arc = track.refitted - track.points.time(0)
+    return track.last_seen() - track.refitted > min(_GROWTH_TO_REFIT * arc, _LONGEST_UNFITTED)
+
+
+def _make_room(model: "Model", track: "Track", count: int) -> "Job[None]":
+    orbit = track.orbit.get()
+    count = yield from compact(model.forces, track.points, count, orbit, True, _KEPT_WITH_ORBIT)
     track.fitted = track.used = count
 
 
@@ -107,7 +127,8 @@ def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | 
     fit = None
     if track.orbit.is_set:
         fit = yield from _refit(model, track, count)
-        if fit and not fit.observable and arc < _RESCAN_GROWTH * track.scanned_arc:
+        is_scanned = arc < _RESCAN_GROWTH * track.scanned_arc
+        if fit and (leaves_range_open(fit) or (is_scanned and not fit.observable)):
             return fit, "range-not-observable"
     track.scanned_arc = arc
     fit, ambiguous = yield from first_orbit(model, points, count, fit)
@@ -149,4 +170,6 @@ def _adopt(fit: "Fit", track: "Track", count: int) -> int:
     settled = [index for index in fit.rejected if index < count - _RUN_OF_OUTLIERS + 1]
     for index in sorted(settled, reverse=True):
         track.points.remove(index)
+    # An outlier that is still in the table must be judged by a full fit before it can be merged.
+    track.refitted = time if len(settled) == len(fit.rejected) else -NEVER
     return count - len(settled)

@@ -53,18 +53,14 @@ def first_orbit(
 ) -> "Job[tuple[Fit | None, bool]]":
     """The best fit, and whether another fits about as well. `known` is a fit already made."""
     geometric = yield from geometric_orbit(points, count)
-    if geometric:
-        candidates = [geometric]
-    else:
-        recent = [i for i in range(count) if points.time(count - 1) - points.time(i) < _SCAN_ARC]
-        spread = {(len(recent) - 1) * k // (_MOST_DIRECTIONS - 1) for k in range(_MOST_DIRECTIONS)}
-        chosen = [points.get(recent[k]) for k in sorted(spread)]
-        candidates = (yield from scan_ranges(chosen)) if len(chosen) > 2 else []
+    likely, remote = ([geometric], []) if geometric else (yield from _scan(points, count))
     if known and (not _is_sound(known) or (known.observable and not is_bound(known.state))):
         known = None
     best, observer = known, points.get(count - 1).observer
     rival = float("inf")  # the least chi-square of a different orbit
-    for candidate in candidates:
+    for index, candidate in enumerate(likely + remote):
+        if index >= len(likely) and best and _is_sound(best):
+            break
         if known and not known.observable and _leads_to(known, candidate, observer):
             continue
         try:
@@ -83,7 +79,20 @@ def first_orbit(
         return None, False
     noise = max(1.0, best.chi_square / max(best.freedom, 1))
     # A scan that found nothing, as an outlier can make it, has ruled no rival out.
-    return best, not candidates or rival < _score(best) + _RULED_OUT * noise
+    return best, not likely or rival < _score(best) + _RULED_OUT * noise
+
+
+def _scan(points: "Sightings", count: int) -> "Job[tuple[list[State], list[State]]]":
+    """Candidates from a few directions, spread over the latest pass."""
+    recent = [i for i in range(count) if points.time(count - 1) - points.time(i) < _SCAN_ARC]
+    spread = {(len(recent) - 1) * k // (_MOST_DIRECTIONS - 1) for k in range(_MOST_DIRECTIONS)}
+    chosen = [points.get(recent[k]) for k in sorted(spread)]
+    return (yield from scan_ranges(chosen, len(chosen) == count)) if len(chosen) > 2 else ([], [])
+
+
+def leaves_range_open(fit: "Fit") -> bool:
+    """Whether it has no range, yet fits so well that no orbit could rule it out."""
+    return not fit.observable and _score(fit) < _RULED_OUT + 0.5 * fit.freedom
 
 
 def is_bound(state: State) -> bool:

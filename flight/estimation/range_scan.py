@@ -6,12 +6,13 @@ local minimum of the misfit over range is a candidate. These take the place of t
 polynomial, but use more than three directions, and cannot collapse onto the observer's own orbit.
 """
 
+from array import array
 from math import cos, sin, sqrt
 
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from flight.maths.matrix import matrix, product, rows, transposed
 from flight.maths.symmetric import cholesky, inner, solve
-from flight.maths.vector import add, add_scaled, combine, dot, norm, perpendiculars, scale, subtract
+from flight.maths.vector import add, add_scaled, combine, dot, norm, perpendiculars, scale
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import State
 
@@ -28,35 +29,66 @@ MAX_CANDIDATES = 3
 _SHORT_ARC, _FLANK = 200.0, 1.5
 # km, in equal ratios. All nearer orbits move across the sky alike, so the first stands for them.
 _NEAREST, _FARTHEST, _RANGES = 100.0, 200000.0, 32
+# A misfit this far above ten times the least is more than the scan's rough dynamics can cause.
+_REMOTE = 5000.0
 
 
-def scan_ranges(sightings: "Sequence[Sighting]") -> "Job[list[State]]":
-    """Candidate states, the best first, from three or more sightings. A measured range is used."""
-    axes = [perpendiculars(sighting.direction) for sighting in sightings]
-    ranged = [sighting for sighting in sightings if sighting.distance]
-    if ranged:
-        pivot = ranged[len(ranged) // 2]
-        return [_fit_at_range(sightings, axes, pivot, pivot.distance)[1]]
-    pivot = sightings[len(sightings) // 2]
-    minima = []
-    previous, falling, candidate = float("inf"), True, None
-    for index in range(_RANGES + 1):
-        misfit, state = float("inf"), None
-        if index < _RANGES:
-            distance = _NEAREST * (_FARTHEST / _NEAREST) ** (index / (_RANGES - 1))
-            misfit, state = _fit_at_range(sightings, axes, pivot, distance)
-            misfit = misfit if _could_orbit(state) else float("inf")
-        if falling and misfit > previous and candidate:
-            minima.append((previous, index, candidate))
-        previous, falling, candidate = misfit, misfit <= previous, state
-        yield 500 + 350 * len(sightings)
-    candidates = [minimum[2] for minimum in sorted(minima)[:MAX_CANDIDATES]]
-    if candidates and sightings[-1].time - sightings[0].time < _SHORT_ARC:
-        distance = norm(subtract(candidates[0].position, pivot.observer))
-        for flank in _FLANK * distance, distance / _FLANK:
-            candidates.append(_fit_at_range(sightings, axes, pivot, flank)[1])
-            yield 500 + 350 * len(sightings)
-    return candidates
+def scan_ranges(
+    sightings: "Sequence[Sighting]", are_all: bool
+) -> "Job[tuple[list[State], list[State]]]":
+    """Candidate states from three or more sightings, the best first: the likely, and the remote.
+
+    A measured range is used. `are_all` says that the track has no other points to tell more.
+    """
+    scan = _Scan(sightings)
+    nearest, state = yield from scan.fit(scan.pivot.distance or _NEAREST)
+    # Where the nearest range fits, no other can be proved, so the scan would be wasted.
+    if scan.pivot.distance or (are_all and nearest < 4.0 * len(sightings) and _could_orbit(state)):
+        return [state], []
+    likely: list[State] = []
+    remote: list[State] = []
+    minima = yield from scan.minima()
+    for _, floor, distance in minima:
+        state = (yield from scan.fit(distance))[1]
+        (remote if floor > _REMOTE + 10.0 * minima[0][0] else likely).append(state)
+    if minima and sightings[-1].time - sightings[0].time < _SHORT_ARC:
+        for flank in _FLANK * minima[0][2], minima[0][2] / _FLANK:
+            likely.append((yield from scan.fit(flank))[1])
+    return likely, remote
+
+
+class _Scan:
+    """Fits at any range of the pivot: the middle sighting, of those with a range if any."""
+
+    def __init__(self, sightings: "Sequence[Sighting]") -> None:
+        self._sightings = sightings
+        self._axes = [perpendiculars(sighting.direction) for sighting in sightings]
+        choices = [sighting for sighting in sightings if sighting.distance] or sightings
+        self.pivot = choices[len(choices) // 2]
+
+    def fit(self, distance: float) -> "Job[tuple[float, State]]":
+        yield 500 + 350 * len(self._sightings)
+        return _fit_at_range(self._sightings, self._axes, self.pivot, distance)
+
+    def minima(self) -> "Job[list[tuple[float, float, float]]]":
+        """The misfit of each, a bound below it between the grid's points, and its range."""
+        misfits = array("d", [float("inf")] * (_RANGES + 2))  # with a wall at each end
+        for index in range(1, _RANGES + 1):
+            misfit, state = yield from self.fit(_grid_range(index))
+            if _could_orbit(state):
+                misfits[index] = misfit
+        found = []
+        for index in range(1, _RANGES + 1):
+            before, misfit, after = misfits[index - 1 : index + 2]
+            if before >= misfit < after:
+                rim = max(before, after) if index > 1 else after
+                floor = 2.0 * misfit - rim  # as for any convex function
+                found.append((misfit, floor, _grid_range(index)))
+        return sorted(found)[:MAX_CANDIDATES]
+
+
+def _grid_range(index: int) -> float:
+    return _NEAREST * (_FARTHEST / _NEAREST) ** ((index - 1) / (_RANGES - 1))
 
 
 def _could_orbit(state: State) -> bool:

@@ -51,7 +51,7 @@ class Tracker:
             if tracklet.count and (tracklet.is_confirmed() or tracklet.is_promising()):
                 yield from self._close(tracklet, True)
         for track in self.tracks:
-            if track.points.count > track.fitted:
+            if track.has_unfitted_points():
                 track.scanned_arc, track.needs_refit = 0.0, True
                 track.want_fit(self._journal.time)
             track.want_assessment(self._journal.time)
@@ -103,7 +103,7 @@ class Tracker:
         track = tracklet.track
         if track:
             track.is_followed = False
-            if track.points.count > track.fitted:
+            if track.has_unfitted_points():
                 track.needs_refit = True
                 track.want_fit(self._journal.time)
         tracklet.track, tracklet.count = None, 0
