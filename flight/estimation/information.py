@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from flight.maths.matrix import Matrix, Rows
 
-KICK_COST, MOVE_COST, MEASURE_COST = 900, 1900, 900
+KICK_COST, MOVE_COST, MEASURE_COST = 900, 1500, 900
 
 
 class Information:
@@ -28,14 +28,17 @@ class Information:
         self.right = matrix([(0.0,) * columns] * 6)
         self.cost = 0.0
 
-    def measure(self, partials: "Rows", shifts: "Rows") -> None:
-        """Add the rows of `Model.equations`."""
-        design = matrix([(x, y, z, 0.0, 0.0, 0.0) for x, y, z in partials])
+    def measure(self, partials: "Rows", shifts: "Rows") -> float:
+        """Add the rows of `Model.equations`, and return the sum of their squared residuals."""
+        design = matrix(partials)
         columns = transposed(design)
         self.normal = plus_product(self.normal, columns, design)
         self.right = plus_product(self.right, columns, matrix(shifts))
+        misfit = 0.0
         for shift in shifts:
-            self.cost += shift[0] * shift[0]
+            misfit += shift[0] * shift[0]
+        self.cost += misfit
+        return misfit
 
     def velocity_information(self) -> float:
         first, second, third = rows(self.normal[3:])

@@ -40,7 +40,7 @@ class Model:
     def equations(self, state: "State", sighting: "Sighting") -> "tuple[list, list]":
         """Two rows for the direction and one for any range, each divided by its sigma.
 
-        The first list holds the partials by the object's position. The second holds the residual,
+        The first list holds the partials by the object's state. The second holds the residual,
         then its shift by one sigma of each persistent error: the platform's position along three
         axes and in height, and where configured, the pointing about three axes and the range.
         """
@@ -61,21 +61,16 @@ class Model:
         if measured:
             weight = 1.0 / sqrt(range_variance + platform * platform)
             rows.append((direction, weight, weight * (measured - distance), weight))
-        height = platform / norm(observer)
+        up_x, up_y, up_z = scale(1.0 / norm(observer), observer)
         partials, shifts = [], []
         for (x, y, z), size, residual, by_range in rows:
-            partial = x, y, z = size * x, size * y, size * z
-            shift = [
-                residual,
-                platform * x,
-                platform * y,
-                platform * z,
-                height * dot(partial, observer),
-            ]
+            x, y, z = size * x, size * y, size * z
+            partials.append((x, y, z, 0.0, 0.0, 0.0))
+            dx, dy, dz = platform * x, platform * y, platform * z
+            shift = [residual, dx, dy, dz, dx * up_x + dy * up_y + dz * up_z]
             if pointing:
-                shift += scale(pointing * distance, cross(direction, partial))
+                shift += scale(pointing * distance, cross(direction, (x, y, z)))
             if self.range_bias:
                 shift.append(by_range * self.range_bias)
-            partials.append(partial)
             shifts.append(shift)
         return partials, shifts

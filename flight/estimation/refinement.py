@@ -12,14 +12,12 @@ from flight.maths.matrix import diagonal, inverse, plus, plus_product, product, 
 from flight.maths.symmetric import cholesky, inner, quadratic_form, solve
 from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, unit
 from flight.orbits.forces import about_axis, seconds_per_radian
-from flight.orbits.kepler import transition
 from flight.orbits.propagator import (
     MAX_STEPS,
     STEP_COST,
     State,
     advance,
-    next_time,
-    step,
+    step_with_return,
     without_covariance,
 )
 
@@ -40,6 +38,7 @@ _MAX_ITERATIONS = 12
 _MAX_REJECTED = 4
 _SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
 _FELT = 0.01  # process noise is saved up until it is this share of the velocity's variance
+_DENSITIES_LAST = 60.0  # s for which the size of that noise is taken as constant
 _OUTLIER = 25.0
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
@@ -109,6 +108,7 @@ class _Sweep:
         self._misfits: list[float] = []
         self._is_ranged = False
         self._unkicked = 0.0  # s of process noise saved up
+        self._densities, self._densities_time = (0.0, 0.0), -float("inf")
         self.equations = 0
 
     def run(self, state: State, rejected: "tuple[int, ...]") -> "Job[None]":
@@ -118,10 +118,11 @@ class _Sweep:
             misfit = 0.0
             if index not in rejected:
                 partials, shifts = self._model.equations(state, point)
-                self._information.measure(partials, shifts)
+                misfit = self._information.measure(partials, shifts)
+                if misfit >= 0.25 * _OUTLIER:
+                    misfit = self._excused_misfit(state, partials, shifts)
                 self.equations += len(partials)
                 self._is_ranged |= point.distance > 0.0
-                misfit = self._misfit(state, partials, shifts)
                 yield MEASURE_COST
             self._misfits.append(misfit)
         self._reference = state
@@ -131,7 +132,8 @@ class _Sweep:
         last, before = self._last, self._points.get(self._indices[-1] - 1)
         chord = scale(1.0 / (last.time - before.time), subtract(last.observer, before.observer))
         right = rows(transposed(self._information.right))[0]
-        correction = solve(cholesky(self._damped(1.0)), right)
+        self._normal = self._damped(1.0)
+        correction = solve(cholesky(self._normal), right)
         self._chi_square = max(0.0, self._information.cost - inner(correction, right))
         return _corrected(self._reference, correction, self._offset, chord)
 
@@ -142,7 +144,7 @@ class _Sweep:
     def distance(self, a: State, b: State) -> float:
         """Squared, in sigmas."""
         change = tuple(subtract(a.position, b.position)) + tuple(subtract(a.velocity, b.velocity))
-        return quadratic_form(self._damped(1.0), change)
+        return quadratic_form(self._normal, change)
 
     def fit(
         self, state: State, freedom: int, rejected: "tuple[int, ...]", is_ranged: bool = False
@@ -160,38 +162,43 @@ class _Sweep:
             shifts = product(transposed(self._information.right)[1:], covariance)
             spread = plus_product(covariance, transposed(shifts), shifts)
         else:
-            spread = inverse(self._damped(1.0))
+            spread = inverse(self._normal)
         yield 1500
         state = State(state.time, state.position, state.velocity, spread)
         return Fit(state, self._chi_square, max(freedom, 0), observable, self._misfits, rejected)
 
-    def _misfit(self, state: State, partials: "Rows", shifts: "Rows") -> float:
-        misfit = sum([shift[0] * shift[0] for shift in shifts])
-        if misfit < 0.25 * _OUTLIER:
-            return misfit
-        # A large one may be the forces left out, rather than the point's own fault.
+    def _excused_misfit(self, state: State, partials: "Rows", shifts: "Rows") -> float:
+        """A large one may be the forces left out, rather than the point's own fault."""
         drift = _drift_variance(self._model, state, self._last.time - state.time)
         return sum([s[0] * s[0] / (1.0 + drift * dot(p, p)) for p, s in zip(partials, shifts)])
 
     def _move(self, state: State, time: float) -> "Job[State]":
-        forces = self._model.forces
         for _ in range(MAX_STEPS):
             if state.time == time:
                 return state
-            earlier, state = state, step(forces, state, next_time(state, time))
-            duration = state.time - earlier.time
-            yield STEP_COST // 2
-            self._unkicked += duration
-            across, along = forces.noise_densities(earlier.position)
-            across, along = across * self._unkicked, along * self._unkicked
-            if across * self._information.velocity_information() > _FELT:
-                along += _SHORT_TERM_SHARE * across
-                self._information.kick(about_axis(earlier.velocity, 1.0 / across, 1.0 / along))
-                self._unkicked = 0.0
+            earlier = state
+            state, back = step_with_return(self._model.forces, state, time)
+            yield STEP_COST
+            self._unkicked += state.time - earlier.time
+            if self._is_noise_felt(earlier, state.time):
+                self._kick(earlier)
                 yield KICK_COST
-            self._information.move(transition(state.position, state.velocity, -duration))
+            self._information.move(back)
             yield MOVE_COST
         raise ArithmeticError("too far to propagate")
+
+    def _is_noise_felt(self, state: State, until: float) -> bool:
+        if until > self._densities_time + _DENSITIES_LAST:
+            self._densities_time = state.time
+            self._densities = self._model.forces.noise_densities(state.position)
+        variance = self._densities[0] * self._unkicked
+        return variance * self._information.velocity_information() > _FELT
+
+    def _kick(self, state: State) -> None:
+        across, along = self._densities
+        along += _SHORT_TERM_SHARE * across
+        rate, self._unkicked = 1.0 / self._unkicked, 0.0
+        self._information.kick(about_axis(state.velocity, rate / across, rate / along))
 
     def _damped(self, strength: float) -> "Rows":
         """The normal matrix, with a prior about the reference that tames what is unobservable."""

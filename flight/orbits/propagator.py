@@ -11,7 +11,7 @@ from flight.constants import EARTH_RADIUS
 from flight.maths.matrix import matrix, plus, sandwich
 from flight.maths.vector import add_scaled, norm
 from flight.orbits.forces import about_axis, seconds_per_radian
-from flight.orbits.kepler import is_short, propagate, transition
+from flight.orbits.kepler import is_short, propagate, short_transition, transition
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -49,12 +49,8 @@ def step(forces: "Forces", state: State, time: float) -> State:
         # Two-body partials about the perturbed path: J2 would change them by a part in 1,000.
         covariance = sandwich(transition(position, velocity, duration), covariance)
     if is_short(position, velocity, duration):
-        # The perturbation hardly changes, so one value serves: less than half the work.
-        half = 0.5 * duration
-        pull = forces.perturbation(start + half, add_scaled(position, half, velocity))
-        position, velocity = propagate(position, velocity, duration)
-        position = add_scaled(position, half * duration, pull)
-        return State(time, position, add_scaled(velocity, duration, pull), covariance)
+        middle = add_scaled(position, 0.5 * duration, velocity)
+        return _short_step(forces, state, middle, time, covariance)
     edge, half = _GAUSS_POINT * duration, 0.5 * duration
     position, velocity = propagate(position, velocity, edge)
     velocity = add_scaled(velocity, half, forces.perturbation(start + edge, position))
@@ -62,6 +58,18 @@ def step(forces: "Forces", state: State, time: float) -> State:
     velocity = add_scaled(velocity, half, forces.perturbation(time - edge, position))
     position, velocity = propagate(position, velocity, edge)
     return State(time, position, velocity, covariance)
+
+
+def step_with_return(forces: "Forces", state: State, goal: float) -> "tuple[State, Matrix]":
+    """One step towards `goal`, and the transition matrix from its end back to its start."""
+    start, position, velocity, _ = state
+    if is_short(position, velocity, goal - start):
+        middle = add_scaled(position, 0.5 * (goal - start), velocity)
+        return _short_step(forces, state, middle, goal, None), short_transition(
+            middle, start - goal
+        )
+    state = step(forces, state, next_time(state, goal))
+    return state, transition(state.position, state.velocity, start - state.time)
 
 
 def advance(forces: "Forces", state: State, time: float) -> "Job[State]":
@@ -81,6 +89,20 @@ def curvature_variance(position: "Vector", covariance: "Rows") -> float:
     """
     spread = covariance[0][0] + covariance[1][1] + covariance[2][2]
     return (2.0 * spread / norm(position)) ** 2
+
+
+def _short_step(
+    forces: "Forces", state: State, middle: "Vector", time: float, covariance: "Matrix"
+) -> State:
+    """The perturbation hardly changes, so its value at the middle serves: under half the work."""
+    start, position, velocity, _ = state
+    duration = time - start
+    half = 0.5 * duration
+    ax, ay, az = forces.perturbation(start + half, middle)
+    (x, y, z), (u, v, w) = propagate(position, velocity, duration)
+    du, dv, dw = duration * ax, duration * ay, duration * az
+    position = x + half * du, y + half * dv, z + half * dw
+    return State(time, position, (u + du, v + dv, w + dw), covariance)
 
 
 def _kick_covariance(forces: "Forces", state: State, duration: float) -> "Matrix":

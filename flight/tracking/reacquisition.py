@@ -82,8 +82,7 @@ def _misfit(
     partials, shifts = model.equations(state, first)
     later_partials, later_shifts = model.equations(later, last)
     span = last.time - first.time
-    design = [tuple(partial) + (0.0, 0.0, 0.0) for partial in partials]
-    design += [tuple(partial) + tuple(scale(span, partial)) for partial in later_partials]
+    design = partials + [row[:3] + scale(span, row) for row in later_partials]
     position = curvature_variance(state.position, rows(state.covariance)) + (burn * unseen) ** 2 / 3
     velocity = position / max(unseen, 1.0) ** 2 + burn * burn
     covariance = plus(state.covariance, diagonal((position,) * 3 + (velocity,) * 3))
