@@ -15,13 +15,26 @@ if TYPE_CHECKING:
     from flight.journal import Journal
     from flight.tracking.track import Track
 
-_GIVE_WAY = 5.0  # s by which another deadline must be earlier to cut an assessment short
+_GIVE_WAY = 5.0  # s by which another deadline must be earlier to interrupt a job
 _OVERDUE = 180.0  # s; work that waits this long has been shed in all but name
+_MOST_STARTED = 2  # jobs at once, which bounds the memory that they hold
 _START_COST = 1500
 
 
+class _Work:
+    """A fit or an assessment under way. A track has one at most."""
+
+    def __init__(self, job: "Job[None]", track: "Track", due: float, is_assessment: bool) -> None:
+        self.job, self.track, self.due, self.is_assessment = job, track, due, is_assessment
+        self.epoch, self.spent = track.epoch, 0
+
+    def deadline(self) -> float:
+        """Its own, or that of the track's next job, which cannot start before this one ends."""
+        return min(self.due, self.track.fit_due, self.track.assessment_due)
+
+
 class Scheduler:
-    """Runs one job at a time, a fit or an assessment, which bounds the memory that jobs hold."""
+    """Runs one job, and sets it aside for one that is much more urgent."""
 
     def __init__(
         self,
@@ -33,64 +46,79 @@ class Scheduler:
     ) -> None:
         self._config, self._model, self._journal = config, model, journal
         self._tracks, self._assets = tracks, assets
-        self._job: Job[None] | None = None
-        self._track, self._epoch, self._spent = tracks[0], 0, 0
-        self._assessment_due = NEVER  # of the job under way, if it is an assessment
+        self._started: list[_Work] = []
 
     def backlog(self) -> int:
         waiting = [(t.fit_due < NEVER) + (t.assessment_due < NEVER) for t in self._tracks]
-        return bool(self._job) + sum(waiting)
+        return len(self._started) + sum(waiting)
 
     def run(self, budget: int) -> bool:
         """Spend the budget. Returns whether there may be work left."""
         while budget > 0:
-            if self._track.epoch != self._epoch:
-                self._job = None
-            urgent, deadline = self._most_urgent()
-            if self._job and deadline < self._assessment_due - _GIVE_WAY < NEVER:
-                self._track.assessment_due = min(self._track.assessment_due, self._assessment_due)
-                self._job = None
-            if not self._job:
-                if deadline == NEVER:
-                    return False
-                if _OVERDUE < self._journal.time - deadline < NEVER:
-                    self._journal.note_shedding()
-                self._start(urgent, deadline)
+            self._drop_outdated()
+            work = min(self._started, key=_Work.deadline) if self._started else None
+            track, deadline = self._most_urgent()
+            if deadline < (work.deadline() - _GIVE_WAY if work else NEVER) and self._make_room():
+                work = self._start(track, deadline)
                 budget -= _START_COST
-            budget = self._continue(budget)
+            if not work:
+                return False
+            budget = self._continue(work, budget)
         return True
 
+    def _drop_outdated(self) -> None:
+        """The jobs of tracks that have started afresh, and assessments that urgent news awaits."""
+        for work in self._started[:]:
+            if work.track.epoch != work.epoch:
+                self._started.remove(work)
+            elif work.is_assessment and work.deadline() < work.due - _GIVE_WAY:
+                self._put_back(work)
+
     def _most_urgent(self) -> "tuple[Track, float]":
-        urgent, deadline = self._track, NEVER
+        urgent, deadline = self._tracks[0], NEVER
         for track in self._tracks:
             if track.fit_due < deadline or track.assessment_due < deadline:
                 urgent, deadline = track, min(track.fit_due, track.assessment_due)
         return urgent, deadline
 
-    def _start(self, track: "Track", deadline: float) -> None:
-        self._track, self._epoch, self._spent = track, track.epoch, 0
-        if track.assessment_due == deadline:
-            self._assessment_due, track.assessment_due = deadline, NEVER
-            self._job = assess(self._model.forces, self._config, self._assets, track, self._journal)
-        else:
-            self._assessment_due = track.fit_due = NEVER
-            self._job = determine(self._model, track, self._journal)
+    def _make_room(self) -> bool:
+        """Whether another job can start. Only an assessment can be given up halfway for it."""
+        assessments = [work for work in self._started if work.is_assessment]
+        if assessments and len(self._started) == _MOST_STARTED:
+            self._put_back(min(assessments, key=lambda work: work.spent))
+        return len(self._started) < _MOST_STARTED
 
-    def _continue(self, budget: int) -> int:
-        track, journal = self._track, self._journal
+    def _put_back(self, work: _Work) -> None:
+        work.track.assessment_due = min(work.track.assessment_due, work.due)
+        self._started.remove(work)
+
+    def _start(self, track: "Track", deadline: float) -> _Work:
+        journal, is_assessment = self._journal, track.assessment_due == deadline
+        if _OVERDUE < journal.time - deadline < NEVER:
+            journal.note_shedding()
+        if is_assessment:
+            track.assessment_due = NEVER
+            job = assess(self._model.forces, self._config, self._assets, track, journal)
+        else:
+            track.fit_due = NEVER
+            job = determine(self._model, track, journal)
+        self._started.append(_Work(job, track, deadline, is_assessment))
+        return self._started[-1]
+
+    def _continue(self, work: _Work, budget: int) -> int:
+        track, journal = work.track, self._journal
         try:
-            for cost in self._job or ():
+            for cost in work.job:
                 budget -= cost
-                self._spent += cost
+                work.spent += cost
                 if budget <= 0:
                     return budget
-            if self._assessment_due < NEVER:
-                track.assessment_cost = self._spent
+            if work.is_assessment:
+                track.assessment_cost = work.spent
         except Exception:  # whatever it was, it stays with this track, and is no all-clear
-            self._job = None
             journal.faults += 1
             journal.track_event(track.number, "fault")
             track.doubt, track.needs_refit, track.assessed = "numerical-fault", True, journal.time
             track.fitted = track.used = 0
-        self._job = None
+        self._started.remove(work)
         return budget

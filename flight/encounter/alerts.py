@@ -106,7 +106,7 @@ class Conjunctions:
             if change:
                 _announce(journal, change, new)
         kept = sorted([pair[0] for pair in pairs[:SLOTS]], key=importance)
-        self.keep(kept, max([0] + [_closeness(conjunction, config) for conjunction in kept]))
+        self.keep(kept, _closeness(kept, config))
 
 
 def may_alert(conjunction: Conjunction, config: "Config") -> bool:
@@ -115,12 +115,17 @@ def may_alert(conjunction: Conjunction, config: "Config") -> bool:
     return 100.0 * config.hard_body_m**2 > area * config.alert_probability
 
 
-def _closeness(conjunction: Conjunction, config: "Config") -> int:
-    if conjunction.verdict != "unjudged":
-        return 0
-    if conjunction.probability > 0.25 * config.alert_probability:
-        return 2
-    return int(may_alert(conjunction, config))
+def _closeness(conjunctions: "Sequence[Conjunction]", config: "Config") -> int:
+    closeness = 0
+    for conjunction in conjunctions:
+        if conjunction.verdict == "unjudged":
+            share = conjunction.probability / config.alert_probability
+            if share > 0.25:
+                return 2
+            # On a later revolution the forces left out set the ellipse, and detections help little.
+            is_first = conjunction.tca_ns == min([other.tca_ns for other in conjunctions])
+            closeness |= may_alert(conjunction, config) and (is_first or share > 1e-3)
+    return closeness
 
 
 def _passing_time(conjunction: Conjunction) -> float:
