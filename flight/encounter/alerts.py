@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from flight.journal import Journal
 
 SLOTS = 4
+# How close a new alert is: a somewhat better orbit could bring one at a later encounter (UNLIKELY)
+# or at the next (POSSIBLE), or the probability is within a factor of four (IMMINENT).
+REMOTE, UNLIKELY, POSSIBLE, IMMINENT = range(4)
 _SIZE = end_of(Conjunction)
 _RELEASE = 0.1
 _NEWS_RATIO, _NEWS_SECONDS = 1.5, 1.0  # changes of probability and of time worth an event
@@ -31,8 +34,7 @@ def importance(conjunction: Conjunction) -> "tuple[int, float]":
 class Conjunctions:
     """Kept as packets' data, a seventh of their size as objects, with a summary beside them.
 
-    closeness: to a new alert; 2 where the probability is within a factor of four, 1 where a
-        somewhat better orbit could bring one, else 0
+    closeness: of the nearest of them to a new alert
     """
 
     def __init__(self) -> None:
@@ -42,7 +44,7 @@ class Conjunctions:
     def all(self) -> "list[Conjunction]":
         return [unpack_fields(Conjunction, self.values, i * _SIZE)[0] for i in range(self.count)]
 
-    def keep(self, conjunctions: "Sequence[Conjunction]", closeness: int = 0) -> None:
+    def keep(self, conjunctions: "Sequence[Conjunction]", closeness: int = REMOTE) -> None:
         self.count, self.closeness = len(conjunctions), closeness
         self.alerts = self.unjudged = 0
         self.is_catastrophic = False
@@ -106,7 +108,8 @@ class Conjunctions:
             if change:
                 _announce(journal, change, new)
         kept = sorted([pair[0] for pair in pairs[:SLOTS]], key=importance)
-        self.keep(kept, _closeness(kept, config))
+        first = min([c.tca_ns for c in kept] or [0])
+        self.keep(kept, max([REMOTE] + [_closeness(c, first, config) for c in kept]))
 
 
 def may_alert(conjunction: Conjunction, config: "Config") -> bool:
@@ -115,17 +118,18 @@ def may_alert(conjunction: Conjunction, config: "Config") -> bool:
     return 100.0 * config.hard_body_m**2 > area * config.alert_probability
 
 
-def _closeness(conjunctions: "Sequence[Conjunction]", config: "Config") -> int:
-    closeness = 0
-    for conjunction in conjunctions:
-        if conjunction.verdict == "unjudged":
-            share = conjunction.probability / config.alert_probability
-            if share > 0.25:
-                return 2
-            # On a later revolution the forces left out set the ellipse, and detections help little.
-            is_first = conjunction.tca_ns == min([other.tca_ns for other in conjunctions])
-            closeness |= may_alert(conjunction, config) and (is_first or share > 1e-3)
-    return closeness
+def _closeness(conjunction: Conjunction, first_tca_ns: int, config: "Config") -> int:
+    share = conjunction.probability / config.alert_probability
+    if conjunction.verdict != "unjudged":
+        return REMOTE
+    if share > 0.25:
+        return IMMINENT
+    if not may_alert(conjunction, config):
+        return REMOTE
+    if conjunction.tca_ns == first_tca_ns:
+        return POSSIBLE
+    # On a later revolution the forces left out set the ellipse, and detections help little.
+    return UNLIKELY if share > 1e-3 else REMOTE
 
 
 def _passing_time(conjunction: Conjunction) -> float:

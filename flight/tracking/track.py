@@ -1,7 +1,7 @@
 """All that is known of one object, in storage that is allocated once."""
 
 from flight.clock import to_nanoseconds
-from flight.encounter.alerts import Conjunctions
+from flight.encounter.alerts import IMMINENT, POSSIBLE, UNLIKELY, Conjunctions
 from flight.encounter.hazard import Signature
 from flight.journal import NEVER
 from flight.maths.matrix import matrix, rows
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 POINTS = 36
 ROOM = 5  # with fewer points free than this, the table must be refitted and compacted
 # Operations a second that one track's assessments may average, by its closeness to an alert.
-_ASSESSMENT_SHARES = 1000.0, 4000.0, 30000.0
+_ASSESSMENT_SHARES = 1000.0, 4000.0, 4000.0, 30000.0
 _YOUNG = 64  # detections
 
 
@@ -114,7 +114,7 @@ class Track:
 
     def is_close_call(self) -> bool:
         """Whether the next few detections may raise an alert."""
-        return self.conjunctions.closeness > (not self.is_young())
+        return self.conjunctions.closeness >= (UNLIKELY if self.is_young() else IMMINENT)
 
     def want_fit(self, time: float) -> None:
         self.fit_due = min(self.fit_due, self._deadline(time))
@@ -127,14 +127,16 @@ class Track:
     def note_new_orbit(self, time: float, is_news: bool) -> None:
         """A small change is assessed only once the last assessment has been paid for."""
         self.is_stale = True
-        share = _ASSESSMENT_SHARES[2 if self.is_close_call() else self.conjunctions.closeness]
+        share = _ASSESSMENT_SHARES[
+            IMMINENT if self.is_close_call() else self.conjunctions.closeness
+        ]
         if is_news or not 0.0 <= time - self.assessed < self.assessment_cost / share:
             self.want_assessment(time)
 
     def _deadline(self, time: float) -> float:
         """First whatever may be about to raise an alert, then new objects, last the harmless."""
         if self.is_close_call():
-            return time - 60.0
+            return time - (70.0 if self.conjunctions.closeness >= POSSIBLE else 60.0)
         if not self.is_worrying():
             return time + 10.0
         return time - 40.0 if self.is_young() and not self.conjunctions.alerts else time

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from flight.tracking.tracklet import Tracklet
 
 _ORBITLESS_TIMEOUT = 3600.0  # s
-_LONGEST_WAIT = 2.0  # s that a detection stays in the window when it may raise an alert
+_LONGEST_WAIT = 1.9  # s that a detection stays in the window when it may raise an alert
 _GROWTH_TO_REFIT = 1.4
 
 
@@ -224,4 +224,5 @@ def _cannot_wait(tracklet: "Tracklet", time: float) -> bool:
     if not (track and window.count and track.is_close_call()):
         return False
     # While the track is behind with its fits, more and smaller windows would only add to that.
-    return time - window.time(0) >= _LONGEST_WAIT and track.used == track.points.count
+    next_chance = max(time, tracklet.seen + tracklet.interval)
+    return next_chance - window.time(0) > _LONGEST_WAIT and track.used == track.points.count
