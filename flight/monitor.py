@@ -5,6 +5,7 @@ from flight.config import Config
 from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
 from flight.estimation.measurement import Model
 from flight.front_end import FrontEnd
+from flight.heap import reserve_working_room
 from flight.inputs import MAX_ASSETS
 from flight.intake import Intake
 from flight.journal import NEVER, Journal
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 _STEP_BUDGET = 11800  # floating-point operations, roughly
 _LONGEST_TICK_NS = 6 * 3600 * 10**9
-_WORKING_WORDS = 6000  # free heap that jobs and their garbage need
 _OVERLOAD_MEMORY = 60.0  # s for which shed work leaves a doubt
 
 
@@ -33,7 +33,8 @@ class Monitor:
 
     All storage is allocated here. There is no clock, I/O or randomness inside: the same calls give
     the same results. `busy` is True while `step` has work to do. Building one raises MemoryError
-    where the heap is too small, and RuntimeError on a single-precision build.
+    where the heap is too small, and RuntimeError on a single-precision build. On MicroPython it
+    also lowers `gc.threshold`, so build it after the host's own lasting storage.
     """
 
     def __init__(self, config: "Config") -> None:
@@ -50,7 +51,7 @@ class Monitor:
         self._scheduler = Scheduler(config, model, self._tracker.tracks, assets, journal)
         self._front = FrontEnd(self._intake, self._tracker, journal)
         self._announced = "", ""
-        _require_working_room()
+        reserve_working_room()
 
     @property
     def time_ns(self) -> int:
@@ -199,13 +200,3 @@ class Monitor:
             if track.number and track.is_worrying():
                 state = "precaution"
         return state
-
-
-def _require_working_room() -> None:
-    """Better to fail now than in mid-encounter. In words, so that it suits 32 and 64 bits."""
-    try:
-        room = [[None] * 28 for _ in range(_WORKING_WORDS // 32)]
-    except MemoryError:
-        room = []
-    if not room:
-        raise MemoryError("the heap is too small: the monitor would have no room to work in")

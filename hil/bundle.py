@@ -20,10 +20,12 @@ import flight
 from ground.errors import InputError, LinkError
 from ground.files import write_atomically
 from hil.cache import cache_folder
+from hil.shrink import shrink
 
 # These stay importable under their own names, as aliases of the one module.
 PUBLIC_MODULES = ("flight.link.application", "flight.link.streams", "flight.snapshot")
 _PACKAGE = Path(flight.__file__).parent
+_TOOLS = Path(__file__), Path(__file__).with_name("shrink.py")
 _ALIASES = """
 import sys
 for _name in {names}:
@@ -37,13 +39,19 @@ def link() -> str:
     for name in ("flight", *PUBLIC_MODULES):
         linker.include(name)
     aliases = ast.parse(_ALIASES.format(names=("flight.link", *PUBLIC_MODULES)))
-    return ast.unparse(ast.Module(linker.statements + aliases.body, [])) + "\n"
+    public = {
+        linked
+        for module in ("flight", *PUBLIC_MODULES)
+        for name, linked in linker.names[module].items()
+        if not name.startswith("_")
+    }
+    return ast.unparse(shrink(ast.Module(linker.statements + aliases.body, []), public)) + "\n"
 
 
 def cached_bundle() -> bytes:
     """`compile_bundle`, which takes a second, remembered while its inputs stay the same."""
     digest = hashlib.sha256(" ".join(d.version for d in distributions(name="mpy-cross")).encode())
-    for source in [Path(__file__), *sorted(_PACKAGE.rglob("*.py"))]:
+    for source in [*_TOOLS, *sorted(_PACKAGE.rglob("*.py"))]:
         digest.update(source.read_bytes())
     path = cache_folder() / f"flight-{digest.hexdigest()[:24]}.mpy"
     with suppress(OSError):

@@ -10,6 +10,7 @@ from time import ticks_diff, ticks_us
 
 STEPS_PER_FRAME = 10
 TURNS = 30000
+HEADER_SIZE = 6
 FRAMES_BETWEEN_SAMPLES = 100
 
 
@@ -37,9 +38,9 @@ def play(path: str, mode: str):
     gc.threshold(-1)
     monitor, frames, buffer = None, 0, memoryview(bytearray(256))
     with open(path, "rb") as file:
-        while file.readinto(buffer[: packets.HEADER_SIZE]):
-            end = packets.HEADER_SIZE + unpack_from(">H", buffer, 4)[0] + 1
-            file.readinto(buffer[packets.HEADER_SIZE : end])
+        while file.readinto(buffer[: HEADER_SIZE]):
+            end = HEADER_SIZE + unpack_from(">H", buffer, 4)[0] + 1
+            file.readinto(buffer[HEADER_SIZE : end])
             command = packets.decode(buffer[:end], messages.COMMANDS)
             if not monitor:
                 shell = application.Application(None, command)  # so that its buffers count too

@@ -4,6 +4,7 @@ Each iteration sweeps an information filter along the reference orbit, from the 
 last. Its estimate there, with the covariance, is the orbit.
 """
 
+from array import array
 from collections import namedtuple
 from math import sqrt
 
@@ -56,9 +57,10 @@ def refine(
     """
     fit = yield from converge(model, points, count, guess, ())
     for _ in range(min(_MAX_REJECTED, count // 4, count - trusted)):
-        misfit, worst = max([(fit.misfits[index], index) for index in range(trusted, count)])
+        suspects = list(fit.misfits[trusted:])
+        worst = trusted + suspects.index(max(suspects))
         typical = 0.5 * sorted(fit.misfits)[count // 2]
-        if misfit < _OUTLIER * max(1.0, min(typical, 9.0)):
+        if fit.misfits[worst] < _OUTLIER * max(1.0, min(typical, 9.0)):
             break
         fit = yield from converge(model, points, count, fit.state, fit.rejected + (worst,))
     return fit
@@ -105,7 +107,7 @@ class _Sweep:
         self._model, self._points, self._indices = model, points, indices
         self._information = information
         self._last = points.get(indices[-1])
-        self._misfits: list[float] = []
+        self._misfits = array("f", bytes(4 * len(indices)))
         self._is_ranged = False
         self._unkicked = 0.0  # s of process noise saved up
         self._densities, self._densities_time = (0.0, 0.0), -float("inf")
@@ -115,16 +117,15 @@ class _Sweep:
         for index in self._indices:
             point = self._points.get(index)
             state = yield from self._move(state, point.time)
-            misfit = 0.0
             if index not in rejected:
                 partials, shifts = self._model.equations(state, point)
                 misfit = self._information.measure(partials, shifts)
                 if misfit >= 0.25 * _OUTLIER:
                     misfit = self._excused_misfit(state, partials, shifts)
+                self._misfits[index - self._indices[0]] = misfit
                 self.equations += len(partials)
                 self._is_ranged |= point.distance > 0.0
                 yield MEASURE_COST
-            self._misfits.append(misfit)
         self._reference = state
         self._offset = subtract(state.position, self._last.observer)
 
