@@ -94,7 +94,7 @@ def _automatic(rows: Rows) -> FirstOrbit:
     starts = []
     for method in "herrick-gibbs", "gibbs":
         with suppress(NoSolutionError):
-            start = ranged.three_position_orbit(ranged.three_rows(first, method), method)
+            start = ranged.checked_orbit(first, method)
             starts.append((start.axis_uncertainty, method, start))
     if not starts:
         return _general(rows)
@@ -233,8 +233,7 @@ def _three_positions(rows: Rows, method: str) -> FirstOrbit:
     first = next(iter(split_tracklets(rows).values()))
     if len({each.time_ns for each in first if each.range_km}) < 3:
         first = sorted(rows, key=lambda each: each.time_ns)
-    three = ranged.three_rows(first, method)
-    candidate = ranged.three_position_orbit(three, method)
+    candidate = ranged.checked_orbit(first, method)
     if not candidate.axis_uncertainty < _LOOSEST:
         other = "herrick-gibbs" if method == "gibbs" else "gibbs"
         raise NoSolutionError(

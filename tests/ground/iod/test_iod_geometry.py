@@ -159,6 +159,30 @@ def test_wide_positions_take_gibbs():
     assert sigmas_off(first_orbit(rows, "gibbs").orbit, truth) < 4
 
 
+@pytest.mark.parametrize("method", ["auto", "gibbs", "herrick-gibbs"])
+@pytest.mark.parametrize(("count", "false"), [(7, [0]), (7, [3]), (7, [6]), (31, [0, 15, 30])])
+@pytest.mark.parametrize(("a", "e"), [(7200, 0.002), (-9000, 2.0)])
+def test_a_false_detection_is_not_one_of_the_three_positions(a, e, count, false, method):
+    rows, truth = observe(overhead(a, e), np.linspace(0, 180, count), sigma_range_km=0.05)
+    for k in false:
+        rows[k] = replace(rows[k], range_km=rows[k].range_km + 900.0)
+    assert sigmas_off(first_orbit(rows, method).orbit, truth) < 4
+
+
+@pytest.mark.parametrize("method", ["auto", "herrick-gibbs"])
+def test_positions_that_no_orbit_joins_are_declined(method):
+    rows, _ = observe(overhead(7200), np.linspace(0, 60, 12), sigma_range_km=0.05)
+    random = np.random.default_rng(0)
+    rows = [replace(row, range_km=random.uniform(100, 2000)) for row in rows]
+    with pytest.raises(NoSolutionError):
+        first_orbit(rows, method)
+
+
+def test_the_example_log_gives_its_orbit_through_the_clutter(pytestconfig):
+    result = first_orbit(read_observations(pytestconfig.rootpath / "examples/crossing.csv"))
+    assert result.orbit.to_json()["elements"]["a_km"] == pytest.approx(7116, abs=3)
+
+
 def test_a_hyperbola_is_believed_only_with_ranges():
     rows, truth = observe(overhead(-9000, 2.0), np.linspace(0, 400, 9), sigma_range_km=0.05)
     assert sigmas_off(first_orbit(rows).orbit, truth) < 4
