@@ -93,7 +93,8 @@ def curve(trials):
 def plain_threshold_finds(clip, mover, velocity, rng):
     """One pixel over the threshold in any frame, with no stars or defects to tell it from."""
     ideal, places = clip_of((32, 32), 1, 15.0, defects=False), mover.path(clip.times_s)
-    level = ideal.camera.sky_e_s * ideal.exposure_s - ndtri(RATE / np.prod(FULL)) * ideal.noise_e
+    background = ideal.camera.bias_counts + ideal.camera.sky_e_s * ideal.exposure_s
+    level = background - ndtri(RATE / np.prod(FULL)) * ideal.noise_e
     in_view = places[((places >= 0) & (places < clip.camera.width)).all(axis=1)]
     stamps = ([Source.steady(15 + place % 1, velocity, mover.electrons)] for place in in_view)
     return any(next(ideal.render(stamp, rng)).max() > level for stamp in stamps)

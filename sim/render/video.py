@@ -135,7 +135,7 @@ def render_pass(
         width=size[0],
         height=size[1],
         scale_arcsec=scale_arcsec,
-        sky_e_s=1000.0,  # enough to keep the noise from being cut off at zero counts
+        sky_e_s=1000.0,
         hot_pixels=30,
         cosmic_rays=1,
     )
