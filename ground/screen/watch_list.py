@@ -63,7 +63,9 @@ def _element_set(entry: Any, place: int, path: str) -> ElementSet:
     keywords = entry.get("elements") if isinstance(entry, dict) else None
     if not isinstance(keywords, dict):
         raise InputError(f"entry {place} has no elements", path)
-    items = [Item(0, keyword, str(value)) for keyword, value in keywords.items()]
+    items = [
+        Item(0, keyword, str(value)) for keyword, value in keywords.items() if value is not None
+    ]
     elements = read_omm(path, 0, items)
     if isinstance(elements, InputError):
         raise InputError(f"entry {place}: {elements.message}", path)

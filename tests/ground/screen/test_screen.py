@@ -258,3 +258,5 @@ def test_a_watch_list_keeps_the_orbit_and_refuses_damage(pair, tmp_path):
         path.write_text(damaged)
         with pytest.raises(InputError, match=complaint):
             read_watch_list(path)
+    path.write_text(text.replace(f'"{elements.name}"', "null"))
+    assert "None" not in read_watch_list(path)[0].name
