@@ -17,7 +17,7 @@ from sim.passage import Approach, Passage, approach_at, passing_state
 from sim.platform import PlatformErrors
 from sim.sensor import Clutter, Photometry, Ranging, Sensor
 from sim.sensor_log import as_observations
-from sim.truth import Body, World
+from sim.truth import Body, TruthObject, World
 
 SEED = 1
 PASSAGE = Passage(
@@ -33,17 +33,21 @@ SENSOR = Sensor(
 )
 
 
-def write_crossing(path: Path) -> Approach:
+def fly_crossing() -> tuple[World, TruthObject, TruthObject]:
+    """The world, the platform and the stage."""
     world = World(parse_utc("2025-03-20T12:00:00"), PASSAGE.at_s)
-    tca_ns = world.time_ns(PASSAGE.at_s)
     orbit = state_from_elements(7078.0, 0.001, radians(98.2), radians(40.0), 0.0, radians(20.0))
     platform = world.fly("platform", np.ravel(orbit), Body(area_to_mass_m2_kg=0.01))
-    stage_state = passing_state(platform.trajectory.state(tca_ns), PASSAGE)
-    stage = world.fly("stage", stage_state, STAGE, at_s=PASSAGE.at_s)
+    stage_state = passing_state(platform.trajectory.state(world.time_ns(PASSAGE.at_s)), PASSAGE)
+    return world, platform, world.fly("stage", stage_state, STAGE, at_s=PASSAGE.at_s)
+
+
+def write_crossing(path: Path) -> Approach:
+    world, platform, stage = fly_crossing()
     times_ns = Schedule(windows_s=((0.0, 120.0),)).times_ns(world)
     recording = observe(platform, [stage], times_ns, SENSOR, PlatformErrors(), SEED)
     write_observations(path, as_observations(recording.frames, SENSOR))
-    return approach_at(platform.trajectory, stage.trajectory, tca_ns)
+    return approach_at(platform.trajectory, stage.trajectory, world.time_ns(PASSAGE.at_s))
 
 
 if __name__ == "__main__":
