@@ -54,7 +54,7 @@ def smallest_burn(
         cost, impulse = _cheapest_exit(miss, sizes, gains)
         if best is None or cost < best[0]:
             best = cost, lead, impulse, gains
-        yield 2200
+        yield 1800
     if best is None:
         return None
     _, lead, impulse, gains = best

@@ -5,12 +5,11 @@ from flight.encounter.alerts import SLOTS, importance, may_alert
 from flight.encounter.approach import Approach
 from flight.maths.vector import combine, dot, norm, subtract
 from flight.orbits.propagator import (
-    COVARIANCE_COST,
     MAX_STEPS,
-    STEP_COST,
     advance,
     next_time,
     step,
+    step_cost,
     without_covariance,
 )
 
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
 
 _MAX_ITERATIONS = 24
 _TIME_TOLERANCE = 3e-7  # s, about the resolution of a time
+_LAST_NEWTON_STEP = 1e-3  # s; what such a step leaves is below that resolution
 
 
 def search(
@@ -115,12 +115,20 @@ def _closest(
         time = other.time - opening / slope if slope > 0.0 else low - 1.0
         if not low <= time <= high:
             time = 0.5 * (low + high)
+        elif abs(time - other.time) < _LAST_NEWTON_STEP:
+            break
         if abs(time - other.time) < _TIME_TOLERANCE + 1e-7 / (norm(motion) + 1e-9):
             break
-        spacecraft, other = step(forces, start[0], time), step(forces, start[1], time)
-        yield 2 * STEP_COST
-    spacecraft = step(forces, pair[0], time)
-    yield STEP_COST + COVARIANCE_COST
-    other = step(forces, pair[1], time)
-    yield STEP_COST + COVARIANCE_COST
+        spacecraft, other = yield from _step_both(forces, start, time)
+    spacecraft, other = yield from _step_both(forces, pair, time)
     return Approach(spacecraft, other, radius)
+
+
+def _step_both(
+    forces: "Forces", pair: "tuple[State, State]", time: float
+) -> "Job[tuple[State, State]]":
+    spacecraft = step(forces, pair[0], time)
+    yield step_cost(pair[0].time, spacecraft)
+    other = step(forces, pair[1], time)
+    yield step_cost(pair[1].time, other)
+    return spacecraft, other

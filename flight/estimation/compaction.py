@@ -40,7 +40,7 @@ def compact(
     radius = norm(points.get(count - 1).observer)
     longest = _WIDEST_ARC * seconds_per_radian(min(radius, norm(orbit.position)))
     costs = [_separation(points, index, longest) for index in range(count - _NEWEST_KEPT - 1)]
-    yield 30 * count
+    yield 50 * count
     while count > goal and min(costs) < 1.0:
         index = costs.index(min(costs))
         pair = points.get(index), points.get(index + 1)

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from flight.estimation.compaction import compact
-from flight.estimation.first_orbit import first_orbit, leaves_range_open
+from flight.estimation.first_orbit import FEWEST_FROM_ANGLES, first_orbit, leaves_range_open
 from flight.estimation.measurement import line_of_sight
 from flight.estimation.refinement import refine, update
 from flight.journal import NEVER
@@ -144,7 +144,9 @@ def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | 
     # From angles alone, a poor fit is more often the wrong orbit than understated noise.
     if fit.chi_square > (10.0 if track.observations > 60 else 2.5) * fit.freedom:
         return fit, "ambiguous-orbit"
-    return fit, "none" if fit.freedom > 6 else "too-few-observations"
+    return fit, "none" if count - len(
+        fit.rejected
+    ) >= FEWEST_FROM_ANGLES else "too-few-observations"
 
 
 def _has_manoeuvred(fit: "Fit", track: "Track", count: int) -> bool:

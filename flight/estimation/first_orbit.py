@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _PARABOLA_ARC = 150.0  # s of a low orbit that the smoothing parabola follows
 _SCAN_ARC = 3600.0  # s
 _MOST_POSITIONS, _MOST_DIRECTIONS = 16, 6
+FEWEST_FROM_ANGLES = 7  # points for an orbit that is believed
 _RULED_OUT = 25.0  # the chi-square by which a rival must lose
 
 
@@ -87,7 +88,9 @@ def _scan(points: "Sightings", count: int) -> "Job[tuple[list[State], list[State
     recent = [i for i in range(count) if points.time(count - 1) - points.time(i) < _SCAN_ARC]
     spread = {(len(recent) - 1) * k // (_MOST_DIRECTIONS - 1) for k in range(_MOST_DIRECTIONS)}
     chosen = [points.get(recent[k]) for k in sorted(spread)]
-    return (yield from scan_ranges(chosen, len(chosen) == count)) if len(chosen) > 2 else ([], [])
+    if len(chosen) < 3:
+        return [], []
+    return (yield from scan_ranges(chosen, count < FEWEST_FROM_ANGLES))
 
 
 def leaves_range_open(fit: "Fit") -> bool:

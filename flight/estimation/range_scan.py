@@ -29,22 +29,25 @@ MAX_CANDIDATES = 3
 _SHORT_ARC, _FLANK = 200.0, 1.5
 # km, in equal ratios. All nearer orbits move across the sky alike, so the first stands for them.
 _NEAREST, _FARTHEST, _RANGES = 100.0, 200000.0, 32
+_PROVISIONAL_RANGES = 30000.0, 3000.0, 300.0  # the farther, the more nearly linear the fit
 # A misfit this far above ten times the least is more than the scan's rough dynamics can cause.
 _REMOTE = 5000.0
 
 
 def scan_ranges(
-    sightings: "Sequence[Sighting]", are_all: bool
+    sightings: "Sequence[Sighting]", is_provisional: bool
 ) -> "Job[tuple[list[State], list[State]]]":
     """Candidate states from three or more sightings, the best first: the likely, and the remote.
 
-    A measured range is used. `are_all` says that the track has no other points to tell more.
+    A measured range is used. A provisional orbit need only follow the angles, so any range will do.
     """
     scan = _Scan(sightings)
-    nearest, state = yield from scan.fit(scan.pivot.distance or _NEAREST)
-    # Where the nearest range fits, no other can be proved, so the scan would be wasted.
-    if scan.pivot.distance or (are_all and nearest < 4.0 * len(sightings) and _could_orbit(state)):
-        return [state], []
+    if scan.pivot.distance:
+        return [(yield from scan.fit(scan.pivot.distance))[1]], []
+    for distance in _PROVISIONAL_RANGES if is_provisional else ():
+        misfit, state = yield from scan.fit(distance)
+        if misfit < 4.0 * len(sightings) and _could_orbit(state):
+            return [state], []
     likely: list[State] = []
     remote: list[State] = []
     minima = yield from scan.minima()

@@ -15,9 +15,9 @@ from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, uni
 from flight.orbits.forces import about_axis, seconds_per_radian
 from flight.orbits.propagator import (
     MAX_STEPS,
-    STEP_COST,
     State,
     advance,
+    step_cost,
     step_with_return,
     without_covariance,
 )
@@ -44,6 +44,7 @@ _OUTLIER = 25.0
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
 _OBSERVABLE_SPEED = 0.5  # km/s
+_ASTRAY = 3e6  # km, twice as far as the Earth can hold an object
 _NO_PARALLAX = 200.0  # km; a nearer object falls with the platform, so angles cannot range it
 _RANGE_DAMPING, _SPEED_DAMPING = 0.3, 1.0  # share of the range, and km/s, that a step may wander
 
@@ -76,7 +77,9 @@ def converge(
         sweep = _Sweep(model, points, range(count), Information(model.columns))
         yield from sweep.run(start, rejected)
         previous, state = state, sweep.estimate()
-        yield 1500
+        yield 1000
+        if not norm(state.position) < _ASTRAY:
+            break
         if sweep.distance(previous, state) < _SETTLED:
             return (yield from sweep.fit(state, sweep.equations - 6, rejected))
     raise ArithmeticError("the fit does not settle")
@@ -92,7 +95,7 @@ def update(model: "Model", points: "Sightings", start: int, count: int, orbit: S
     sweep = _Sweep(model, points, range(start, count), prior)
     yield from sweep.run(without_covariance(orbit), ())
     state = sweep.estimate()
-    yield 1500
+    yield 1000
     if not sweep.is_linear(state):
         raise ArithmeticError("too large a step")
     return (yield from sweep.fit(state, sweep.equations, (), True))
@@ -179,7 +182,7 @@ class _Sweep:
                 return state
             earlier = state
             state, back = step_with_return(self._model.forces, state, time)
-            yield STEP_COST
+            yield step_cost(earlier.time, state)
             self._unkicked += state.time - earlier.time
             if self._is_noise_felt(earlier, state.time):
                 self._kick(earlier)

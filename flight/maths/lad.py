@@ -50,7 +50,7 @@ def lad_job(
     edges = [_lagrange(times, basis, point) for point in basis]
     for edge, point in zip(edges, basis):
         residuals = _eliminate(residuals, edge, point)
-    yield count * len(basis) * (3 * len(basis) + 3)
+    yield count * len(basis) * (6 * len(basis) + 6)
 
     for _ in range(_MAX_PIVOTS if shift else 0):
         pulls = [
@@ -67,7 +67,7 @@ def lad_job(
             edge if k == leaving else _eliminate(e, edge, entering) for k, e in enumerate(edges)
         ]
         residuals = _eliminate(residuals, edge, entering)
-        yield count * (4 * len(basis) + 4)
+        yield count * (8 * len(basis) + 6)
     return _interpolate(times, values, basis) + [0.0] * (degree + 1 - len(basis))
 
 

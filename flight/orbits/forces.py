@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from flight.maths.vector import Vector
 
 _OBLATENESS = 1.5 * J2 * MU_EARTH * EARTH_RADIUS**2
-_SKY_INTERVAL = 1200.0  # s; the Moon moves 0.1 degrees in half of it
+SKY_INTERVAL = 1200.0  # s; the Moon moves 0.1 degrees in half of it
 
 # Unmodelled accelerations in km/s^2, and for how many radians of the orbit each stays the same.
 _HARMONICS_AT_SURFACE, _HARMONICS_MEMORY = 1.5e-7, 0.7
@@ -31,7 +31,7 @@ class Forces:
         self._place_bodies(0.0)
 
     def perturbation(self, time: float, position: "Vector") -> "Vector":
-        if abs(time - self._sky_time) >= 0.5 * _SKY_INTERVAL:
+        if abs(time - self._sky_time) >= 0.5 * SKY_INTERVAL:
             self._place_bodies(time)
         x, y, z = position
         pole_x, _, pole_z = self._pole
@@ -65,7 +65,7 @@ class Forces:
 
     def _place_bodies(self, time: float) -> None:
         # On a fixed grid, so that a result does not depend on what was computed before it.
-        self._sky_time = time = (time / _SKY_INTERVAL + 0.5) // 1.0 * _SKY_INTERVAL
+        self._sky_time = time = (time / SKY_INTERVAL + 0.5) // 1.0 * SKY_INTERVAL
         sun, moon = sun_position(time), moon_position(time)
         self._pole = earth_pole(time)
         self._bodies = (MU_SUN, sun), (MU_MOON, moon)

@@ -10,7 +10,7 @@ from collections import namedtuple
 from flight.constants import EARTH_RADIUS
 from flight.maths.matrix import matrix, plus, sandwich
 from flight.maths.vector import add_scaled, norm
-from flight.orbits.forces import about_axis, seconds_per_radian
+from flight.orbits.forces import SKY_INTERVAL, about_axis, seconds_per_radian
 from flight.orbits.kepler import is_short, propagate, short_transition, transition
 
 TYPE_CHECKING = False
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Seconds since J2000, km, km/s, and a 6x6 matrix or None.
 State = namedtuple("State", ("time", "position", "velocity", "covariance"))
 
-STEP_COST, COVARIANCE_COST = 800, 2100
+_STEP_COST, _COVARIANCE_COST, _SKY_COST = 750, 2000, 900
 MAX_STEPS = 16384  # a month in low orbit
 _STEP_ANGLE = 0.44
 _GAUSS_POINT = 0.21132486540518713  # (1 - 1/sqrt(3)) / 2
@@ -77,9 +77,15 @@ def advance(forces: "Forces", state: State, time: float) -> "Job[State]":
     for _ in range(MAX_STEPS):
         if state.time == time:
             return state
-        state = step(forces, state, next_time(state, time))
-        yield STEP_COST if state.covariance is None else STEP_COST + COVARIANCE_COST
+        start, state = state.time, step(forces, state, next_time(state, time))
+        yield step_cost(start, state)
     raise ArithmeticError("too far to propagate")
+
+
+def step_cost(start: float, end: State) -> int:
+    """Of one step. A long one must place the Sun and the Moon anew for each of its kicks."""
+    placings = min(2.0, abs(end.time - start) / SKY_INTERVAL)
+    return _STEP_COST + int(_SKY_COST * placings) + _COVARIANCE_COST * (end.covariance is not None)
 
 
 def curvature_variance(position: "Vector", covariance: "Rows") -> float:

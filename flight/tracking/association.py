@@ -43,7 +43,7 @@ class Association:
                 free.remove(index)
                 tracklet.extend(sightings[index])
                 tracklet.add_light(*light[index])
-                yield 450
+                yield 350
         self._forget_old(sightings[0].time)
         yield from self._start_tracklets([sightings[index] for index in free])
 

@@ -56,7 +56,7 @@ def _drop_outliers(
     start = sightings[0].time
     half = 0.5 * (sightings[-1].time - start)
     times = [(sighting.time - start) / half - 1.0 for sighting in sightings]
-    yield 50 * len(times)  # for the reading of them, too
+    yield 30 * len(times)  # for the reading of them, too
     parabola = yield from lad_job(times, values, 2)
     errors = [
         abs(value - evaluate(parabola, time))
@@ -67,7 +67,7 @@ def _drop_outliers(
     median = sorted(errors)[(len(errors) + 2) // 2]
     limit = _OUTLIER_SIGMAS * max(1.0, _MEDIAN_TO_SIGMA * median)
     small = [error for error in errors if error < limit]
-    yield 40 * len(errors)
+    yield 30 * len(errors)
     kept = [sighting for sighting, error in zip(sightings, errors) if error < limit]
     return kept, inner(small, small) / (len(small) - 3)
 

@@ -43,7 +43,7 @@ class Tracker:
                 yield from self._close(tracklet, False)
             elif tracklet.track and (tracklet.is_window_due(time) or _cannot_wait(tracklet, time)):
                 yield from self._close(tracklet, True)
-            yield 40
+            yield 60
 
     def flush(self) -> "Job[None]":
         """Use every detection held, those of objects seen only three times too."""
