@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from flight.outputs import Conjunction, TrackReport
     from flight.tracking.track import Track
 
-_STEP_BUDGET = 15500  # floating-point operations, roughly
+_STEP_BUDGET = 11500  # floating-point operations, roughly
 _LONGEST_TICK_NS = 6 * 3600 * 10**9
 _OVERLOAD_MEMORY = 60.0  # s for which shed work leaves a doubt
 

@@ -57,7 +57,7 @@ class Scheduler:
         while budget > 0:
             self._drop_outdated()
             work = min(self._started, key=_Work.deadline) if self._started else None
-            track, deadline = self._most_urgent()
+            track, deadline = self._most_urgent(bool(work))
             if deadline < (work.deadline() - _GIVE_WAY if work else NEVER) and self._make_room():
                 work = self._start(track, deadline)
                 budget -= _START_COST
@@ -74,10 +74,12 @@ class Scheduler:
             elif work.is_assessment and work.deadline() < work.due - _GIVE_WAY:
                 self._put_back(work)
 
-    def _most_urgent(self) -> "tuple[Track, float]":
+    def _most_urgent(self, must_interrupt: bool) -> "tuple[Track, float]":
+        """Only a track that may be about to raise an alert interrupts another."""
         urgent, deadline = self._tracks[0], NEVER
         for track in self._tracks:
-            if track.fit_due < deadline or track.assessment_due < deadline:
+            is_sooner = track.fit_due < deadline or track.assessment_due < deadline
+            if is_sooner and (not must_interrupt or track.is_young() or track.is_close_call()):
                 urgent, deadline = track, min(track.fit_due, track.assessment_due)
         return urgent, deadline
 
@@ -85,7 +87,7 @@ class Scheduler:
         """Whether another job can start. Only an assessment can be given up halfway for it."""
         assessments = [work for work in self._started if work.is_assessment]
         if assessments and len(self._started) == _MOST_STARTED:
-            self._put_back(min(assessments, key=lambda work: work.spent))
+            self._put_back(max(assessments, key=_Work.deadline))
         return len(self._started) < _MOST_STARTED
 
     def _put_back(self, work: _Work) -> None:

@@ -10,8 +10,10 @@ from time import ticks_diff, ticks_us
 
 STEPS_PER_FRAME = 10
 TURNS = 30000
+YARDSTICKS = 5
 HEADER_SIZE = 6
 FRAMES_BETWEEN_SAMPLES = 100
+BATCHES, REFITS_IN_BATCH = 4, 50
 
 
 def yardstick() -> int:
@@ -27,6 +29,7 @@ def play(path: str, mode: str):
 
     In the mode "garbage" it prints each step's bytes in place of its microseconds.
     """
+    print("yardstick", min([yardstick() for _ in range(YARDSTICKS)]))  # the heap is at its fastest
     gc.threshold(16384)
     import flight
 
@@ -38,9 +41,9 @@ def play(path: str, mode: str):
     gc.threshold(-1)
     monitor, frames, buffer = None, 0, memoryview(bytearray(256))
     with open(path, "rb") as file:
-        while file.readinto(buffer[: HEADER_SIZE]):
+        while file.readinto(buffer[:HEADER_SIZE]):
             end = HEADER_SIZE + unpack_from(">H", buffer, 4)[0] + 1
-            file.readinto(buffer[HEADER_SIZE : end])
+            file.readinto(buffer[HEADER_SIZE:end])
             command = packets.decode(buffer[:end], messages.COMMANDS)
             if not monitor:
                 shell = application.Application(None, command)  # so that its buffers count too
@@ -51,16 +54,12 @@ def play(path: str, mode: str):
             else:
                 costs = [_cost(mode, monitor.submit, command)[0]]
                 command = None
-                for _ in range(STEPS_PER_FRAME):
+                for step in range(1, STEPS_PER_FRAME + 1):
                     cost, events = _cost(mode, monitor.step)
                     costs.append(cost)
-                    for event in events:
-                        if getattr(event, "change", "") == "raised":
-                            print(
-                                "raised", event.track, frames + (len(costs) - 1) / STEPS_PER_FRAME
-                            )
+                    _note_raised(events, frames + step / STEPS_PER_FRAME)
                     yield True
-                print("frame", int(monitor.busy), *costs)
+                print("frame", monitor.status().backlog, *costs)
                 if frames % FRAMES_BETWEEN_SAMPLES == 0:
                     gc.collect()
                     print("sample", gc.mem_alloc(), yardstick())
@@ -69,23 +68,37 @@ def play(path: str, mode: str):
     while monitor.busy:
         monitor.step()
         yield True
+    for conjunction in monitor.conjunctions():
+        if conjunction.verdict == "alert":
+            print("standing", conjunction.track)
     status = monitor.status()
     print("end", status.tracks, status.shed, status.faults, _cost("garbage", monitor.step)[0])
     return monitor
 
 
-def refit(path: str, repeats: int = 60):
-    """Play the sky, then time full refits of its first track. Prints the microseconds of each."""
+def refit(path: str):
+    """Play the sky, then time full refits of its first track, in batches: the clock may count
+    only milliseconds. Prints the number of points, and the microseconds of one refit.
+    """
     from flight.estimation.refinement import refine
     from flight.jobs import finish
 
     monitor = yield from play(path, "time")
     track = monitor._tracker.tracks[0]
-    for _ in range(repeats):
-        job = refine(monitor._model, track.points, track.points.count, track.orbit.get(), 0)
-        print("refit", _cost("time", finish, job)[0])
-        gc.collect()
-        yield True
+    arguments = monitor._model, track.points, track.points.count, track.orbit.get(), 0
+    for _ in range(BATCHES):
+        total = 0
+        for _ in range(REFITS_IN_BATCH):
+            total += _cost("time", finish, refine(*arguments))[0]
+            gc.collect()
+            yield True
+        print("refit", track.points.count, total / REFITS_IN_BATCH)
+
+
+def _note_raised(events, second: float) -> None:
+    for event in events:
+        if getattr(event, "change", "") == "raised":
+            print("raised", event.track, second)
 
 
 def _cost(mode: str, call, argument=None):

@@ -1,9 +1,8 @@
 """The flight module's budgets, on the real interpreters: `python benchmarks/budgets/run.py`.
 
-Give parts by name to run only those: steps, soak, ulab, scaling. Run it on an idle machine.
+Give parts by name to run only those: steps, alerts, soak, ulab, scaling. Run it on an idle machine.
 """
 
-import os
 import shutil
 import subprocess
 import sys
@@ -15,15 +14,16 @@ from pathlib import Path
 import numpy as np
 import skies
 
-from flight import Frame, Monitor
+from flight import Frame
 from flight.link import messages, packets
 from flight.message import Message
 from hil.targets.interpreter import micropython_command, stage_library
 from hil.targets.ulab import node_command, require_runtime
 
 HERE = Path(__file__).parent
-HEAP_KIB, ROOMY_KIB, REPLAYS = 384, 4096, 5
-TURNS, STEPS_PER_FRAME = 30000, 10  # as in the probe
+HEAP_KIB, ROOMY_KIB, REPLAYS, DRAWS = 384, 4096, 5, 5
+TURNS = 30000  # as in the probe
+SKIES = {"leo": (skies.leo, 360), "geo": (skies.geo, 1300)}  # and their seconds
 WITHOUT_ULAB = "import sys; sys.modules['ulab'] = sys"  # so that `from ulab import numpy` fails
 
 Output = dict[str, np.ndarray]
@@ -61,99 +61,99 @@ def _run(command: Sequence[object]) -> Output:
 
 def in_turns(replays: Sequence[Output]) -> np.ndarray:
     """Each frame's `submit` and steps, best of the replays, in turns of the yardstick's best."""
-    yardstick = min(replay["sample"][:, 1].min() for replay in replays)
+    yardstick = min(replay["yardstick"].min() for replay in replays)
     return np.min([replay["frame"][:, 1:] for replay in replays], axis=0) * TURNS / yardstick
 
 
-def longest_backlog(output: Output) -> int:
-    """Seconds for which the monitor never caught up."""
-    busy = "".join(str(int(flag)) for flag in output["frame"][:, 0])
-    return max(map(len, busy.split("0")))
+def backlog(output: Output) -> str:
+    """The most work that waited at the end of a second, and how long some always did."""
+    waiting = output["frame"][:, 0]
+    longest = max(map(len, "".join("1" if count else "0" for count in waiting).split("0")))
+    return f"backlog {waiting.max():.0f} at most, and gone within {longest} s"
 
 
-def alert_delays(sky: Sequence[Message], raised: np.ndarray) -> list[float]:
-    """How long each alert came after the frame that justified it.
+def alert_delay(folder: Path, sky: Sequence[Message], track: float, raised_s: float) -> float:
+    """How long an alert came after the frame that justified it.
 
     That is the frame from which the same monitor, given unlimited time and made to use every
-    detection that it holds, would alert without a break. The run is repeated here on CPython, which
-    slices its work the same way, and only the minute before each alert is examined.
+    detection that it holds, would alert without a break. So the run is repeated on the same
+    interpreter, cut ever shorter and flushed, until it does not.
     """
-    monitor, second = Monitor(sky[0]), 0  # type: ignore[arg-type]
-    last_silent = {track: time - 61.0 for track, time in raised}
-    for sent in sky[1:]:
-        command = packets.decode(packets.encode(sent, {}), messages.COMMANDS)  # rounded likewise
-        messages.apply(command, monitor)
-        if isinstance(command, Frame):
-            for track, time in raised:
-                if 0 <= time - second <= 60 and not _would_alert(monitor, track):
-                    last_silent[track] = second
-            for _ in range(STEPS_PER_FRAME):
-                monitor.step()
-            second += 1
-    return [max(0.0, time - last_silent[track] - 1.0) for track, time in raised]
-
-
-def _would_alert(monitor: Monitor, track: int) -> bool:
-    """Asked of a forked copy, since jobs under way cannot be copied otherwise."""
-    if child := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
-    monitor.flush()
-    while monitor.busy:
-        monitor.step()
-    os._exit(not any((c.track, c.verdict) == (track, "alert") for c in monitor.conjunctions()))
+    frames = [index for index, command in enumerate(sky) if isinstance(command, Frame)]
+    for second in range(int(np.ceil(raised_s)) - 1, -1, -1):
+        rig = Rig(folder, [*sky[: frames[second] + 1], messages.Flush()])
+        if track not in rig.on_micropython(heap_kib=ROOMY_KIB).get("standing", ()):
+            break
+    return max(0.0, raised_s - second - 1.0)
 
 
 def steps(folder: Path) -> None:
-    for name, sky in ("leo", skies.leo(16, 360)), ("geo", skies.geo(16, 1300)):
-        rig = Rig(folder, sky)
-        replays = [rig.on_micropython() for _ in range(3)]
-        turns, first = in_turns(replays), replays[0]
-        tracks, shed, faults, idle = first["end"][0]
+    for name, (make, seconds) in SKIES.items():
+        rig = Rig(folder, make(16, seconds))
+        replays = [rig.on_micropython() for _ in range(REPLAYS)]
+        turns, idle = in_turns(replays), replays[0]["end"][0][3]
         garbage = rig.on_micropython("garbage", ROOMY_KIB)["frame"][:, 1:].max()
-        delays = ", ".join(f"{delay:.1f}" for delay in alert_delays(sky, first["raised"]))
         print(
-            f"{name}: {tracks:.0f} tracks in {HEAP_KIB} KiB, {shed:.0f} shed, {faults:.0f} faults"
+            f"{name}: worst step {turns[:, 1:].max():,.0f} turns, mean {turns[:, 1:].mean():,.0f}"
         )
-        print(f"  worst step {turns[:, 1:].max():,.0f} turns, mean {turns[:, 1:].mean():,.0f}")
         print(f"  worst submit {turns[:, 0].max():,.0f} turns")
         print(f"  garbage: worst step {garbage / 1024:.0f} KiB, idle step {idle:.0f} bytes")
-        print(f"  longest backlog {longest_backlog(first)} s; alerts came after {delays} s")
+
+
+def alerts(folder: Path) -> None:
+    """These figures follow from counts, not from a clock, so a busy machine does not move them."""
+    for name, (make, seconds) in SKIES.items():
+        for seed in range(DRAWS):
+            sky = make(16, seconds, seed)
+            output = Rig(folder, sky).on_micropython()
+            delays = [alert_delay(folder, sky, *raised) for raised in output.get("raised", ())]
+            print(f"{name}, draw {seed}: {_outcome(output)}")
+            print(f"  alerts came after {', '.join(f'{delay:.1f}' for delay in delays)} s")
+
+
+def _outcome(output: Output) -> str:
+    tracks, shed, faults, _ = output["end"][0]
+    return f"{tracks:.0f} tracks, {shed:.0f} shed, {faults:.0f} faults; {backlog(output)}"
 
 
 def soak(folder: Path) -> None:
     output = Rig(folder, skies.geo(16, 10000)).on_micropython()
-    tracks, shed, faults, _ = output["end"][0]
-    print(f"soak: 100,000 steps, {tracks:.0f} tracks, {shed:.0f} shed, {faults:.0f} faults")
+    print(f"soak, 100,000 steps: {_outcome(output)}")
     for part in np.array_split(output["sample"][1:, 0] / 1024, 4):
         print(f"  live heap in each quarter: {part.min():.1f} to {part.max():.1f} KiB")
-    print(f"  longest backlog {longest_backlog(output)} s")
 
 
 def ulab(folder: Path) -> None:
-    rig = Rig(folder, skies.geo(1, 700))
-    # In turn, and the best of five runs' means, since its clock only counts milliseconds.
-    means = [
-        [rig.on_wasm("refit('/lib/sky.bin')", pre)["refit"].mean() for pre in ("", WITHOUT_ULAB)]
-        for _ in range(REPLAYS)
-    ]
-    fast, plain = np.min(means, axis=0) / 1e3
-    print(f"refit: {fast:.1f} ms with ulab, {plain:.1f} ms without: {plain / fast:.1f} times")
+    for name, sky in ("leo", skies.leo(1, 200)), ("geo", skies.geo(1, 700)):
+        rig = Rig(folder, sky)
+        runs = np.array(
+            [
+                [rig.on_wasm("refit('/lib/sky.bin')", pre)["refit"] for pre in ("", WITHOUT_ULAB)]
+                for _ in range(REPLAYS)
+            ]
+        )
+        fast, plain = runs[..., 1].min(axis=(0, 2)) / 1e3
+        print(
+            f"{name}: refit of {runs[0, 0, 0, 0]:.0f} points in {fast:.1f} ms with ulab,", end=" "
+        )
+        print(f"{plain:.1f} ms without: {plain / fast:.1f} times")
 
 
 def scaling(folder: Path) -> None:
-    print("tracks, live KiB, mean and worst step in turns, ms a frame, longest backlog s, shed")
     for tracks in 1, 4, 16, 64:
         rig = Rig(folder, skies.geo(tracks, 600))
         replays = [rig.on_micropython(heap_kib=ROOMY_KIB // 4) for _ in range(3)]
         turns, first = in_turns(replays)[:, 1:], replays[0]
         per_frame = min(replay["frame"][:, 1:].sum(axis=1).mean() for replay in replays) / 1e3
-        live, shed = first["sample"][:, 0].min() / 1024, first["end"][0][1]
-        figures = tracks, live, turns.mean(), turns.max(), per_frame, longest_backlog(first), shed
-        print(", ".join(f"{figure:.0f}" for figure in figures))
+        print(_outcome(first))
+        print(
+            f"  live heap {first['sample'][:, 0].min() / 1024:.0f} KiB, {per_frame:.1f} ms a frame"
+        )
+        print(f"  worst step {turns.max():,.0f} turns, mean {turns.mean():,.0f}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, soak, ulab, scaling)}
+    parts = {part.__name__: part for part in (steps, alerts, soak, ulab, scaling)}
     with tempfile.TemporaryDirectory() as scratch:
         for chosen in sys.argv[1:] or parts:
             parts[chosen](Path(scratch))

@@ -24,7 +24,7 @@ _NOISE = {
 }
 
 
-def geo(tracks: int, seconds: int) -> list[Message]:
+def geo(tracks: int, seconds: int, seed: int = 0) -> list[Message]:
     """Objects along the belt from angles alone, all rising at once; the first hits an asset."""
     world = World(START_NS, seconds + 3000.0)
     asset = world.fly("asset", _circular(GEO_KM, 0.0, 75.0), Body())
@@ -40,11 +40,11 @@ def geo(tracks: int, seconds: int) -> list[Message]:
         .tolist()
         for state in [asset.trajectory.state(time_ns).tolist()]
     ]
-    frames = _frames(world, _platform(world), [threat, *others], Sensor(**_NOISE), seconds)
+    frames = _frames(world, _platform(world), [threat, *others], Sensor(**_NOISE), seconds, seed)
     return [_config(tracks, hard_body_m=50.0), *states, *frames]
 
 
-def leo(tracks: int, seconds: int) -> list[Message]:
+def leo(tracks: int, seconds: int, seed: int = 0) -> list[Message]:
     """Ranged objects that all pass the platform within 20 km; every fourth one hits it.
 
     They come into view one by one, over the first two thirds of the time.
@@ -61,7 +61,8 @@ def leo(tracks: int, seconds: int) -> list[Message]:
     ]
     objects = [_passing(world, platform, str(n), passage) for n, passage in enumerate(passages)]
     sensor = Sensor(ranging=Ranging(), photometry=Photometry(), **_NOISE)
-    return [_config(tracks), *_frames(world, platform, objects, sensor, seconds, 2 / 3 / tracks)]
+    frames = _frames(world, platform, objects, sensor, seconds, seed, stagger=2 / 3 / tracks)
+    return [_config(tracks), *frames]
 
 
 def _config(tracks: int, **values: float) -> Config:
@@ -88,11 +89,12 @@ def _frames(
     objects: list[TruthObject],
     sensor: Sensor,
     seconds: int,
+    seed: int,
     stagger: float = 0.0,
 ) -> list[Message]:
     """Each object is first seen `stagger` of the time after the one before."""
     times_ns = Schedule(windows_s=((0.0, seconds),)).times_ns(world)
-    recording = observe(platform, objects, times_ns, sensor, PlatformErrors(), seed=0)
+    recording = observe(platform, objects, times_ns, sensor, PlatformErrors(), seed)
     for second, (frame, labels) in enumerate(zip(recording.frames, recording.labels, strict=True)):
         frame.detections = [
             detection

@@ -46,17 +46,21 @@ class Conjunctions:
 
     def keep(self, conjunctions: "Sequence[Conjunction]", closeness: int = REMOTE) -> None:
         self.count, self.closeness = len(conjunctions), closeness
-        self.alerts = self.unjudged = 0
+        self.alerts = self.unjudged = self._assets = 0
         self.is_catastrophic = False
         self.next_passing = self.next_burn = NEVER
         for index, conjunction in enumerate(conjunctions):
             self.values[index * _SIZE : (index + 1) * _SIZE] = pack_fields(conjunction)
+            self._assets |= 1 << conjunction.asset
             self.unjudged += conjunction.verdict == "unjudged"
             if conjunction.verdict == "alert":
                 self.alerts += 1
                 self.next_burn = min(self.next_burn, to_seconds(conjunction.burn_ns) or NEVER)
                 self.is_catastrophic |= conjunction.severity == "catastrophic"
             self.next_passing = min(self.next_passing, _passing_time(conjunction))
+
+    def concern(self, asset: int) -> bool:
+        return bool(self._assets >> asset & 1)
 
     def drop_passed(self, journal: "Journal") -> None:
         standing = self.all()

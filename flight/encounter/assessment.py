@@ -67,7 +67,7 @@ def assess(
                 conjunction.verdict == "alert" or track.conjunctions.alerts
             ):
                 yield from _advise(forces, config, ephemeris, conjunction, now)
-        if found or (track.conjunctions.count and (ephemeris.count or number)):
+        if found or (track.conjunctions.concern(number) and (ephemeris.count or number)):
             track.conjunctions.revise(number, found, (start, end), pace, config, journal)
             yield 1500
     track.doubt, track.assessed = "none", now

@@ -9,7 +9,6 @@ from flight.orbits.propagator import (
     advance,
     next_time,
     step,
-    step_cost,
     without_covariance,
 )
 
@@ -119,16 +118,8 @@ def _closest(
             break
         if abs(time - other.time) < _TIME_TOLERANCE + 1e-7 / (norm(motion) + 1e-9):
             break
-        spacecraft, other = yield from _step_both(forces, start, time)
-    spacecraft, other = yield from _step_both(forces, pair, time)
+        spacecraft = yield from step(forces, start[0], time)
+        other = yield from step(forces, start[1], time)
+    spacecraft = yield from step(forces, pair[0], time)
+    other = yield from step(forces, pair[1], time)
     return Approach(spacecraft, other, radius)
-
-
-def _step_both(
-    forces: "Forces", pair: "tuple[State, State]", time: float
-) -> "Job[tuple[State, State]]":
-    spacecraft = step(forces, pair[0], time)
-    yield step_cost(pair[0].time, spacecraft)
-    other = step(forces, pair[1], time)
-    yield step_cost(pair[1].time, other)
-    return spacecraft, other

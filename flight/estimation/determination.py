@@ -2,6 +2,7 @@
 
 from math import sqrt
 
+from flight.encounter.alerts import IMMINENT
 from flight.estimation.compaction import compact
 from flight.estimation.first_orbit import FEWEST_FROM_ANGLES, first_orbit, leaves_range_open
 from flight.estimation.measurement import line_of_sight
@@ -79,6 +80,8 @@ def _find_orbit(model: "Model", track: "Track", count: int, journal: "Journal") 
 
 def _is_refit_due(track: "Track") -> bool:
     """Linear steps serve while they add only a little to an arc that a full fit has seen."""
+    if track.conjunctions.closeness == IMMINENT:
+        return True  # a few per cent of probability may then be many seconds of warning
     arc = track.refitted - track.points.time(0)
     return track.last_seen() - track.refitted > min(_GROWTH_TO_REFIT * arc, _LONGEST_UNFITTED)
 

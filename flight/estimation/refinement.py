@@ -182,7 +182,7 @@ class _Sweep:
                 return state
             earlier = state
             state, back = step_with_return(self._model.forces, state, time)
-            yield step_cost(earlier.time, state)
+            yield step_cost(state.time - earlier.time)
             self._unkicked += state.time - earlier.time
             if self._is_noise_felt(earlier, state.time):
                 self._kick(earlier)

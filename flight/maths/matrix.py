@@ -52,6 +52,10 @@ if np is not None:
         """base + a b"""
         return base + np.dot(a, b)
 
+    def sandwich(a: "Matrix", middle: "Matrix") -> "Matrix":
+        """a middle a^T, for a symmetric 6x6 middle."""
+        return np.dot(np.dot(a, middle), a.transpose())
+
 else:
 
     def layout(place: "Callable[..., Rows]", count: int) -> "Callable[..., Matrix]":
@@ -85,6 +89,10 @@ else:
             return [[p * u + q * v for u, v in columns] for p, q in a]
         return [[inner(row, column) for column in columns] for row in a]
 
+    def sandwich(a: "Matrix", middle: "Matrix") -> "Matrix":
+        lower = [_times_six(_times_six(row, middle), a[: i + 1]) for i, row in enumerate(a)]
+        return [row + [below[i] for below in lower[i + 1 :]] for i, row in enumerate(lower)]
+
     def _times_six(row: "Sequence[float]", columns: "Rows") -> "list[float]":
         a, b, c, d, e, f = row
         return [a * u + b * v + c * w + d * x + e * y + f * z for u, v, w, x, y, z in columns]
@@ -95,11 +103,6 @@ def diagonal(values: "Sequence[float]") -> "Matrix":
     for index, value in enumerate(values):
         result[index][index] = value
     return matrix(result)
-
-
-def sandwich(a: "Matrix", middle: "Matrix") -> "Matrix":
-    """a middle a^T"""
-    return product(product(a, middle), transposed(a))
 
 
 def inverse(definite: "Rows") -> "Matrix":

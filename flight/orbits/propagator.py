@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 # Seconds since J2000, km, km/s, and a 6x6 matrix or None.
 State = namedtuple("State", ("time", "position", "velocity", "covariance"))
 
-_STEP_COST, _COVARIANCE_COST, _SKY_COST = 750, 2000, 900
 MAX_STEPS = 16384  # a month in low orbit
 _STEP_ANGLE = 0.44
 _GAUSS_POINT = 0.21132486540518713  # (1 - 1/sqrt(3)) / 2
@@ -40,24 +39,19 @@ def next_time(state: State, goal: float) -> float:
     return max(state.time - longest, min(state.time + longest, goal))
 
 
-def step(forces: "Forces", state: State, time: float) -> State:
+def step(forces: "Forces", state: State, time: float) -> "Job[State]":
     """One step, no longer than `next_time` allows. A covariance comes along if there is one."""
     start, position, velocity, covariance = state
-    duration = time - start
     if covariance is not None:
-        covariance = plus(covariance, _kick_covariance(forces, state, abs(duration)))
+        covariance = plus(covariance, _kick_covariance(forces, state, abs(time - start)))
         # Two-body partials about the perturbed path: J2 would change them by a part in 1,000.
-        covariance = sandwich(transition(position, velocity, duration), covariance)
-    if is_short(position, velocity, duration):
-        middle = add_scaled(position, 0.5 * duration, velocity)
-        return _short_step(forces, state, middle, time, covariance)
-    edge, half = _GAUSS_POINT * duration, 0.5 * duration
-    position, velocity = propagate(position, velocity, edge)
-    velocity = add_scaled(velocity, half, forces.perturbation(start + edge, position))
-    position, velocity = propagate(position, velocity, duration - 2.0 * edge)
-    velocity = add_scaled(velocity, half, forces.perturbation(time - edge, position))
-    position, velocity = propagate(position, velocity, edge)
-    return State(time, position, velocity, covariance)
+        onward = transition(position, velocity, time - start)
+        yield 1200
+        covariance = sandwich(onward, covariance)
+        yield 900
+    state = _moved(forces, state, time, covariance)
+    yield step_cost(time - start)
+    return state
 
 
 def step_with_return(forces: "Forces", state: State, goal: float) -> "tuple[State, Matrix]":
@@ -68,7 +62,7 @@ def step_with_return(forces: "Forces", state: State, goal: float) -> "tuple[Stat
         return _short_step(forces, state, middle, goal, None), short_transition(
             middle, start - goal
         )
-    state = step(forces, state, next_time(state, goal))
+    state = _moved(forces, state, next_time(state, goal), None)
     return state, transition(state.position, state.velocity, start - state.time)
 
 
@@ -77,15 +71,13 @@ def advance(forces: "Forces", state: State, time: float) -> "Job[State]":
     for _ in range(MAX_STEPS):
         if state.time == time:
             return state
-        start, state = state.time, step(forces, state, next_time(state, time))
-        yield step_cost(start, state)
+        state = yield from step(forces, state, next_time(state, time))
     raise ArithmeticError("too far to propagate")
 
 
-def step_cost(start: float, end: State) -> int:
-    """Of one step. A long one must place the Sun and the Moon anew for each of its kicks."""
-    placings = min(2.0, abs(end.time - start) / SKY_INTERVAL)
-    return _STEP_COST + int(_SKY_COST * placings) + _COVARIANCE_COST * (end.covariance is not None)
+def step_cost(duration: float) -> int:
+    """Without a covariance. A long step must place the Sun and the Moon anew for each kick."""
+    return 750 + int(900.0 * min(2.0, abs(duration) / SKY_INTERVAL))
 
 
 def curvature_variance(position: "Vector", covariance: "Rows") -> float:
@@ -95,6 +87,20 @@ def curvature_variance(position: "Vector", covariance: "Rows") -> float:
     """
     spread = covariance[0][0] + covariance[1][1] + covariance[2][2]
     return (2.0 * spread / norm(position)) ** 2
+
+
+def _moved(forces: "Forces", state: State, time: float, covariance: "Matrix") -> State:
+    start, position, velocity, _ = state
+    duration = time - start
+    edge, half = _GAUSS_POINT * duration, 0.5 * duration
+    if is_short(position, velocity, duration):
+        return _short_step(forces, state, add_scaled(position, half, velocity), time, covariance)
+    position, velocity = propagate(position, velocity, edge)
+    velocity = add_scaled(velocity, half, forces.perturbation(start + edge, position))
+    position, velocity = propagate(position, velocity, duration - 2.0 * edge)
+    velocity = add_scaled(velocity, half, forces.perturbation(time - edge, position))
+    position, velocity = propagate(position, velocity, edge)
+    return State(time, position, velocity, covariance)
 
 
 def _short_step(

@@ -30,6 +30,7 @@ class Association:
         self, sightings: "Sequence[Sighting]", light: "Sequence[Sequence[float]]"
     ) -> "Job[None]":
         """Take one frame, the surest pairings first."""
+        yield 40 * len(sightings)  # for the reading of them
         pairings = []
         for slot, tracklet in enumerate(self.tracklets):
             if tracklet.count:
@@ -43,7 +44,7 @@ class Association:
                 free.remove(index)
                 tracklet.extend(sightings[index])
                 tracklet.add_light(*light[index])
-                yield 350
+                yield 550 if sightings[index].distance else 400
         self._forget_old(sightings[0].time)
         yield from self._start_tracklets([sightings[index] for index in free])
 

@@ -36,6 +36,13 @@ def test_cholesky_refuses_what_is_not_definite(a):
         symmetric.cholesky(a)
 
 
+@pytest.mark.parametrize("count", [4, 6])
+def test_plain_sandwich_on_micropython(count):
+    a, middle = np.random.default_rng(count).normal(size=(count, 6)), definite(count, 6)
+    found = on_micropython("flight.maths.matrix", f"sandwich({a.tolist()}, {middle.tolist()})")
+    np.testing.assert_allclose(found, a @ middle @ a.T, rtol=1e-10)
+
+
 @pytest.mark.parametrize("inner", [2, 3, 4, 6, 12])
 def test_plain_kernels_on_micropython(inner):
     random = np.random.default_rng(inner)
