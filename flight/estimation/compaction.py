@@ -68,34 +68,52 @@ def _merge(
 ) -> "Job[tuple[State, Sighting]]":
     """The orbit moved to the merged point's time, and that point."""
     first, second = pair
-    share = first.angle_variance / (first.angle_variance + second.angle_variance)
-    turn: Vector = (0.0, 0.0, 0.0)
-    offset = turn
-    excess = range_weight = 0.0
-    for point, weight in (second, share), (first, 1.0 - share):
-        orbit = yield from advance(forces, orbit, point.time)
-        direction, distance = line_of_sight(orbit, point.observer)
-        turn = add_scaled(turn, weight, subtract(point.direction, direction))
-        offset = add_scaled(offset, weight, subtract(orbit.position, point.observer))
-        if point.distance:
-            excess += (point.distance - distance) / point.range_variance
-            range_weight += 1.0 / point.range_variance
+    orbit = yield from advance(forces, orbit, second.time)
+    late, late_distance = line_of_sight(orbit, second.observer)
+    orbit = yield from advance(forces, orbit, first.time)
+    early, early_distance = line_of_sight(orbit, first.observer)
+    weight = first.angle_variance / (first.angle_variance + second.angle_variance)
+    turn = combine(
+        1.0 - weight, subtract(first.direction, early), weight, subtract(second.direction, late)
+    )
+    # An error of the orbit, which is large in an earlier pass, turns each line of sight by its size
+    # over the range. Only with the geometry averaged likewise does it drop out of the merged point.
+    nearness = (1.0 - weight) / early_distance + weight / late_distance
+    share = weight / (late_distance * nearness) if has_range else weight
     time = first.time + share * (second.time - first.time)
     orbit = yield from advance(forces, orbit, time)
-    # The merged point needs an observer. With a sound orbit, the one that keeps the mean geometry
-    # serves best; without, only one on the platform's true arc is safe from a wrong range.
-    observer = subtract(orbit.position, offset)
-    if not has_range:
-        chord = combine(1.0 - share, first.observer, share, second.observer)
-        radius = (1.0 - share) * norm(first.observer) + share * norm(second.observer)
-        observer = scale(radius, unit(chord))
+    if has_range:
+        mean = unit(combine(1.0 - share, early, share, late))
+        observer = add_scaled(orbit.position, -1.0 / nearness, mean)
+    else:
+        observer = _on_platform_arc(first.observer, second.observer, share)
     direction, distance = line_of_sight(orbit, observer)
+    excess, range_variance = _mean_excess(pair, (early_distance, late_distance), share)
     yield 400
     return orbit, Sighting(
         time,
         observer,
         unit(add(direction, turn)),
-        range_weight and distance + excess / range_weight,
-        share * second.angle_variance,
-        range_weight and 1.0 / range_weight,
+        range_variance and distance + excess,
+        weight * second.angle_variance,
+        range_variance,
     )
+
+
+def _on_platform_arc(first: "Vector", second: "Vector", share: float) -> "Vector":
+    """Without a sound orbit, only an observer on the true arc is safe from a wrong range."""
+    radius = (1.0 - share) * norm(first) + share * norm(second)
+    return scale(radius, unit(combine(1.0 - share, first, share, second)))
+
+
+def _mean_excess(
+    pair: "tuple[Sighting, Sighting]", expected: "tuple[float, float]", share: float
+) -> "tuple[float, float]":
+    """The measured ranges less the expected, and the variance of that; 0 where there are none."""
+    excess = variance = total = 0.0
+    for point, distance, weight in zip(pair, expected, (1.0 - share, share)):
+        if point.distance:
+            excess += weight * (point.distance - distance)
+            variance += weight * weight * point.range_variance
+            total += weight
+    return (excess / total, variance / (total * total)) if total else (0.0, 0.0)
