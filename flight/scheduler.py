@@ -121,6 +121,6 @@ class Scheduler:
             journal.faults += 1
             journal.track_event(track.number, "fault")
             track.doubt, track.needs_refit, track.assessed = "numerical-fault", True, journal.time
-            track.fitted = track.used = 0
+            track.fitted, track.used, track.refitted = 0, 0, -NEVER
         self._started.remove(work)
         return budget

@@ -7,7 +7,6 @@ from flight.estimation.compaction import compact
 from flight.estimation.first_orbit import FEWEST_FROM_ANGLES, first_orbit, leaves_range_open
 from flight.estimation.measurement import line_of_sight
 from flight.estimation.refinement import refine, update
-from flight.journal import NEVER
 from flight.maths.matrix import matrix, rows
 from flight.orbits.propagator import State
 from flight.tracking.track import POINTS, ROOM
@@ -39,12 +38,9 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
     if not track.has_orbit:
         yield from _find_orbit(model, track, count, journal)
         return
-    is_crowded = count > POINTS - ROOM
-    if not (track.needs_refit or (is_crowded and _is_refit_due(track))):
+    if not (track.needs_refit or track.awaits_refit):
         if (yield from _update(model, track, count)):
-            track.note_new_orbit(journal.time, False)
-            if is_crowded:
-                yield from _make_room(model, track, count)
+            yield from _after_update(model, track, count, journal)
             return
         track.needs_refit = True  # a surprise: perhaps an outlier, perhaps a manoeuvre
     is_news, track.needs_refit = track.needs_refit, False
@@ -56,6 +52,15 @@ def determine(model: "Model", track: "Track", journal: "Journal") -> "Job[None]"
     count = _adopt(fit, track, count)
     track.note_new_orbit(journal.time, is_news)
     yield from _make_room(model, track, count)
+
+
+def _after_update(model: "Model", track: "Track", count: int, journal: "Journal") -> "Job[None]":
+    track.note_new_orbit(journal.time, False)
+    if count > POINTS - ROOM:
+        yield from _make_room(model, track, count)
+        if _is_refit_due(track):  # as a job of its own, so that the assessment can come first
+            track.awaits_refit = True
+            track.want_fit(journal.time)
 
 
 def _find_orbit(model: "Model", track: "Track", count: int, journal: "Journal") -> "Job[None]":
@@ -172,9 +177,11 @@ def _adopt(fit: "Fit", track: "Track", count: int) -> int:
     widening = max(1.0, scatter - 2.0 * sqrt(2.0 / max(fit.freedom, 1)))
     covariance = matrix([[widening * value for value in row] for row in rows(covariance)])
     _store(State(time, position, velocity, covariance), track, count)
-    settled = [index for index in fit.rejected if index < count - _RUN_OF_OUTLIERS + 1]
+    # The newest outliers may be the start of a manoeuvre, which the next points will tell. After a
+    # gap they could not: the forces left out would then excuse any misfit.
+    newest = count - _RUN_OF_OUTLIERS + 1 if track.is_followed else count
+    settled = [index for index in fit.rejected if index < newest]
     for index in sorted(settled, reverse=True):
         track.points.remove(index)
-    # An outlier that is still in the table must be judged by a full fit before it can be merged.
-    track.refitted = time if len(settled) == len(fit.rejected) else -NEVER
+    track.refitted, track.awaits_refit = time, len(settled) < len(fit.rejected)
     return count - len(settled)

@@ -54,7 +54,8 @@ class Track:
     orbit: the fit at its last point; without `has_orbit` it only follows the angles
     forecast: the same, carried towards the present
     fitted, used: how many of the points are settled as no outliers, and how many are in the orbit
-    refitted: the time of the last point that a full fit saw; -inf while an outlier is unsettled
+    refitted: the time of the last point that a full fit saw
+    needs_refit, awaits_refit: the next fit must be a full one, because of news or as a routine
     noise: the least reduced chi-square so far, which later fits are held to; 0 until known
     fit_due, assessment_due: the deadlines of the jobs that it waits for
     assessed, assessment_cost, is_stale: when it was last assessed, with how many operations, and
@@ -87,7 +88,7 @@ class Track:
         self.orbit.is_set = self.forecast.is_set = self.has_orbit = False
         self.doubt = "too-few-observations"
         self.fitted = self.used = self.assessment_cost = 0
-        self.needs_refit = self.is_stale = False
+        self.needs_refit = self.awaits_refit = self.is_stale = False
         self.noise = self.reduced_chi_square = self.scanned_arc = 0.0
         self.fit_due = self.assessment_due = self.assessed = NEVER
         self.refitted = -NEVER
@@ -98,7 +99,7 @@ class Track:
 
     def has_unfitted_points(self) -> bool:
         """Whether a full fit has more to go on than the last one had."""
-        return self.points.count > self.fitted or -NEVER < self.refitted < self.last_seen()
+        return self.points.count > 0 and (self.awaits_refit or self.refitted < self.last_seen())
 
     def is_worrying(self) -> bool:
         return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
