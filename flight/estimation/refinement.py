@@ -40,7 +40,7 @@ _MAX_REJECTED = 4
 _SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
 _FELT = 0.01  # process noise is saved up until it is this share of the velocity's variance
 _DENSITIES_LAST = 60.0  # s for which the size of that noise is taken as constant
-_OUTLIER = 25.0
+_OUTLIER, _ALONE = 25.0, 4.0  # its misfit, and that over the next largest
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
 _OBSERVABLE_SPEED = 0.5  # km/s
@@ -52,19 +52,26 @@ _RANGE_DAMPING, _SPEED_DAMPING = 0.3, 1.0  # share of the range, and km/s, that 
 def refine(
     model: "Model", points: "Sightings", count: int, guess: State, trusted: int
 ) -> "Job[Fit]":
-    """Fit the first `count` points, rejecting outliers among those from `trusted` on.
+    """Fit the first `count` points, rejecting outliers. The first `trusted` have passed before.
 
     Raises ArithmeticError where the iteration does not settle.
     """
     fit = yield from converge(model, points, count, guess, ())
-    for _ in range(min(_MAX_REJECTED, count // 4, count - trusted)):
-        suspects = list(fit.misfits[trusted:])
-        worst = trusted + suspects.index(max(suspects))
-        typical = 0.5 * sorted(fit.misfits)[count // 2]
-        if fit.misfits[worst] < _OUTLIER * max(1.0, min(typical, 9.0)):
+    for _ in range(min(_MAX_REJECTED, count // 4)):
+        worst = _worst_outlier(fit.misfits, trusted)
+        if worst is None:
             break
         fit = yield from converge(model, points, count, fit.state, fit.rejected + (worst,))
     return fit
+
+
+def _worst_outlier(misfits: "Sequence[float]", trusted: int) -> "int | None":
+    """A manoeuvre spoils many old points at once, so a trusted one must stand out alone."""
+    ranked = sorted(misfits)
+    limit = _OUTLIER * max(1.0, min(0.5 * ranked[len(ranked) // 2], 9.0))
+    first = 0 if ranked[-1] > _ALONE * ranked[-2] else trusted
+    suspects = list(misfits[first:])
+    return first + suspects.index(max(suspects)) if suspects and max(suspects) >= limit else None
 
 
 def converge(

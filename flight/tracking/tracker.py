@@ -148,19 +148,15 @@ class Tracker:
         track.needs_refit |= is_urgent
 
     def _merge_into_older(self, young: Track, points: "list[Sighting]") -> "Job[Track]":
-        """A second chance at recognition: early outliers can spoil the first."""
-        born = young.points.time(0)
-        older = [t for t in self.tracks if t.number and not t.is_followed and t.last_seen() < born]
+        """A second chance at recognition: early outliers spoil the first, so those points go."""
+        unseen = [t for t in self.tracks if not t.is_followed and t.last_seen() < points[0].time]
+        older = [track for track in unseen if 0 < track.number < young.number]
         track, is_sure = yield from recognise(self._model, older, points, 0.0)
         if not (track and is_sure) or young.conjunctions.alerts:
             return young
         self._journal.track_event(young.number, "merged")
         self._journal.track_event(track.number, "reacquired")
-        track.observations += young.observations
-        room = track.points.capacity - track.points.count - len(points)
-        earliest = max(0, young.points.count - room)
-        moved = [young.points.get(index) for index in range(earliest, young.points.count)]
-        self._append(track, moved, True)
+        track.needs_refit = True
         young.open(0)
         return track
 

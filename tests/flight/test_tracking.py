@@ -129,3 +129,27 @@ def test_two_solutions_in_one_minimum_of_the_scan_give_no_wrong_orbit():
         tracks = host.feed(frames[at : at + 5]).tracks
         chi_squares += [position_chi_square(t, target) for t in tracks if t.has_orbit]
     assert max(chi_squares) < 25
+
+
+def one_object(kind, seed, duration_s, **options):
+    start = random_state(kind, np.random.default_rng(seed))
+    return Host().finish(sky([start], duration_s, seed=seed, **options)[1])
+
+
+def test_a_track_begun_by_outliers_is_merged_into_the_object_s_own():
+    host = one_object("geo", 18, 9000, interval_s=10, ranged=True)
+    assert "merged" in host.changes()
+    assert [track.track for track in host.tracks] == [1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "duration_s", "interval_s", "sigma_arcsec"),
+    [("transfer", 11, 14000, 30, 5), ("leo", 34, 9000, 10, 1)],
+    ids=["first of all", "last of a pass"],
+)
+def test_an_outlier_at_the_end_of_an_arc_is_no_manoeuvre_later(
+    kind, seed, duration_s, interval_s, sigma_arcsec
+):
+    host = one_object(kind, seed, duration_s, interval_s=interval_s, sigma_arcsec=sigma_arcsec)
+    assert "reacquired" in host.changes()
+    assert "manoeuvre" not in host.changes()

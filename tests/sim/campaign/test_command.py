@@ -45,7 +45,12 @@ def test_an_interrupted_campaign_resumes_to_the_same_bytes(reference, tmp_path):
     arguments = [*COMMAND, "--runs", "5000", "--workers", "1", "--out", tmp_path]
     for stop, number, status in ((os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGKILL, -9)):
         before = stored(tmp_path)
-        process = subprocess.Popen(arguments, stderr=subprocess.PIPE, start_new_session=True)
+        process = subprocess.Popen(
+            arguments,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # ignored after &
+        )
         while stored(tmp_path) == before and process.poll() is None:
             time.sleep(0.01)
         stop(process.pid, number)
