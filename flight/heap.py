@@ -1,4 +1,4 @@
-"""Making sure, once the lasting storage is allocated, that the heap has room to work in.
+"""Making sure that the heap holds the lasting storage, and has room to work in beside it.
 
 Sizes are in words, so that they suit 32 and 64 bits.
 """
@@ -6,25 +6,36 @@ Sizes are in words, so that they suit 32 and 64 bits.
 import gc
 from struct import calcsize
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _WORKING_WORDS = 6000  # that jobs and their garbage need, in pieces of a useful size
 _SPARED_WORDS = 4096  # the most that jobs hold, and a little more
 
 
-def reserve_working_room() -> None:
+def allocate_with_room(allocate: "Callable[[], None]") -> None:
     """Raises MemoryError if there is too little: better now than in mid-encounter."""
-    if not _has_room():
-        raise MemoryError("the heap is too small: the monitor would have no room to work in")
-    if hasattr(gc, "threshold") and hasattr(gc, "mem_free"):
-        # MicroPython fills its heap from the bottom and never moves an object. If garbage reached
-        # the top, survivors would lie all over it, until no gap took even a few hundred bytes.
-        gc.collect()
-        garbage = gc.mem_free() - _SPARED_WORDS * calcsize("P")  # type: ignore[attr-defined]
-        if not 0 <= gc.threshold() < garbage:
-            gc.threshold(garbage)
+    refusal = MemoryError("the heap is too small for this monitor and its work: lower max_tracks")
+    if not _fits(allocate):
+        raise refusal  # made beforehand, while there was room for it
+    if hasattr(gc, "threshold"):
+        _spare_top_of_heap()
 
 
-def _has_room() -> bool:
+def _fits(allocate: "Callable[[], None]") -> bool:
     try:
+        allocate()
         return bool([[None] * 28 for _ in range(_WORKING_WORDS // 32)])
     except MemoryError:
         return False
+
+
+def _spare_top_of_heap() -> None:
+    """MicroPython fills its heap from the bottom, and never moves an object. If garbage reached
+    the top, survivors would lie all over it, until no gap took even a few hundred bytes.
+    """
+    gc.collect()
+    garbage = gc.mem_free() - _SPARED_WORDS * calcsize("P")  # type: ignore[attr-defined]
+    if not 0 <= gc.threshold() < garbage:  # type: ignore[attr-defined]
+        gc.threshold(garbage)  # type: ignore[attr-defined]

@@ -5,7 +5,7 @@ from flight.config import Config
 from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
 from flight.estimation.measurement import Model
 from flight.front_end import FrontEnd
-from flight.heap import reserve_working_room
+from flight.heap import allocate_with_room
 from flight.inputs import MAX_ASSETS
 from flight.intake import Intake
 from flight.journal import NEVER, Journal
@@ -41,7 +41,12 @@ class Monitor:
         if 1.0 + 1e-12 == 1.0:
             raise RuntimeError("needs double precision: this build resolves 4 m at GEO radius")
         self.busy = False
-        self.config = config = Config(**config.as_dict())  # its own, and checked once more
+        self._announced = "", ""
+        self.config = Config(**config.as_dict())  # its own, and checked once more
+        allocate_with_room(self._allocate)
+
+    def _allocate(self) -> None:
+        config = self.config
         self._journal = journal = Journal()
         self._model = model = Model(config)
         self._intake = Intake(config, journal)
@@ -50,8 +55,6 @@ class Monitor:
         assets += [Ephemeris(EPHEMERIS_POINTS) for _ in range(MAX_ASSETS)]
         self._scheduler = Scheduler(config, model, self._tracker.tracks, assets, journal)
         self._front = FrontEnd(self._intake, self._tracker, journal)
-        self._announced = "", ""
-        reserve_working_room()
 
     @property
     def time_ns(self) -> int:

@@ -1,10 +1,12 @@
 """The linked and compiled flight module, on real MicroPython."""
 
+import ast
 import subprocess
 
 from flight import Config
 from hil import bundle
 from hil.session import LinkSession
+from hil.shrink import shrink
 from hil.targets import interpreter
 from sim.encounters import seeded_encounter
 
@@ -35,3 +37,15 @@ def test_the_bundle_and_the_source_say_the_same(monkeypatch):
     assert linked[1].status.state == "danger"
     monkeypatch.setattr(interpreter, "cached_bundle", lambda: b"M\x04\x00\x1f")  # a foreign version
     assert story(1024) == linked
+
+
+def test_shrinking_keeps_what_the_code_computes():
+    source = (
+        "_A, _B = -3, 0.5\n_SHADOWED = 2\nKEPT = 7\n"
+        "def _unused(): return _only_for_it()\ndef _only_for_it(): return 0\n"
+        "def answer(_SHADOWED): return _A**2 + _B + _SHADOWED"
+    )
+    names = {}
+    exec(ast.unparse(shrink(ast.parse(source), {"answer", "KEPT"})), names)
+    assert names["answer"](100) == 109.5
+    assert names.keys() - {"__builtins__"} == {"answer", "KEPT", "_SHADOWED"}
