@@ -1,4 +1,4 @@
-"""Runs on the interpreter under test: plays a recorded sky at ten steps a frame, and times it.
+"""Runs on the interpreter under test: plays a recorded sky, some steps to a frame, and times it.
 
 It keeps nothing, so the heap is the flight module's and its link's. Each frame prints one line.
 """
@@ -8,7 +8,6 @@ import sys
 from struct import unpack_from
 from time import ticks_diff, ticks_us
 
-STEPS_PER_FRAME = 10
 TURNS = 30000
 YARDSTICKS = 5
 HEADER_SIZE = 6
@@ -24,7 +23,7 @@ def yardstick() -> int:
     return ticks_diff(ticks_us(), start)
 
 
-def play(path: str, mode: str):
+def play(path: str, mode: str, steps: int = 10):
     """A generator, since the WebAssembly build collects garbage only between calls.
 
     In the mode "garbage" it prints each step's bytes in place of its microseconds.
@@ -54,10 +53,10 @@ def play(path: str, mode: str):
             else:
                 costs = [_cost(mode, monitor.submit, command)[0]]
                 command = None
-                for step in range(1, STEPS_PER_FRAME + 1):
+                for step in range(1, steps + 1):
                     cost, events = _cost(mode, monitor.step)
                     costs.append(cost)
-                    _note_raised(events, frames + step / STEPS_PER_FRAME)
+                    _note_raised(events, frames + step / steps)
                     yield True
                 print("frame", monitor.status().backlog, *costs)
                 if frames % FRAMES_BETWEEN_SAMPLES == 0:
@@ -111,5 +110,5 @@ def _cost(mode: str, call, argument=None):
 
 
 if __name__ == "__main__":
-    for _ in play(sys.argv[1], sys.argv[2]):
+    for _ in play(sys.argv[1], sys.argv[2], int(sys.argv[3])):
         pass

@@ -37,11 +37,14 @@ class Rig:
         shutil.copy(HERE / "probe.py", self.folder)
         (self.folder / "sky.bin").write_bytes(b"".join(packets.encode(m, {}) for m in sky))
 
-    def on_micropython(self, mode: str = "time", heap_kib: int = HEAP_KIB) -> Output:
+    def on_micropython(
+        self, mode: str = "time", heap_kib: int = HEAP_KIB, steps: int = 10
+    ) -> Output:
         """With the compiled bundle, as on a board."""
         probe, sky = self.folder / "linked" / "probe.py", self.folder / "sky.bin"
         shutil.copy(HERE / "probe.py", probe)
-        return _run([*micropython_command(), "-X", f"heapsize={heap_kib}K", probe, sky, mode])
+        heap = f"heapsize={heap_kib}K"
+        return _run([*micropython_command(), "-X", heap, probe, sky, mode, steps])
 
     def on_wasm(self, call: str, prelude: str = "") -> Output:
         program = f"{prelude}\nimport probe\njob = probe.{call}"
@@ -92,11 +95,13 @@ def steps(folder: Path) -> None:
         rig = Rig(folder, make(16, seconds))
         replays = [rig.on_micropython() for _ in range(REPLAYS)]
         turns, idle = in_turns(replays), replays[0]["end"][0][3]
+        slowed = min(run["sample"][:, 1].min() / run["yardstick"].min() for run in replays)
         garbage = rig.on_micropython("garbage", ROOMY_KIB)["frame"][:, 1:].max()
         print(
             f"{name}: worst step {turns[:, 1:].max():,.0f} turns, mean {turns[:, 1:].mean():,.0f}"
         )
         print(f"  worst submit {turns[:, 0].max():,.0f} turns")
+        print(f"  beside the monitor the loop is {slowed:.1f} times slower")
         print(f"  garbage: worst step {garbage / 1024:.0f} KiB, idle step {idle:.0f} bytes")
 
 
@@ -140,12 +145,12 @@ def ulab(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
-    for tracks in 1, 4, 16, 64:
+    for tracks, steps in (1, 10), (4, 10), (16, 10), (64, 10), (64, 40):
         rig = Rig(folder, skies.geo(tracks, 600))
-        replays = [rig.on_micropython(heap_kib=ROOMY_KIB // 4) for _ in range(3)]
+        replays = [rig.on_micropython(heap_kib=ROOMY_KIB // 4, steps=steps) for _ in range(3)]
         turns, first = in_turns(replays)[:, 1:], replays[0]
         per_frame = min(replay["frame"][:, 1:].sum(axis=1).mean() for replay in replays) / 1e3
-        print(_outcome(first))
+        print(f"{steps} steps a frame: {_outcome(first)}")
         print(
             f"  live heap {first['sample'][:, 0].min() / 1024:.0f} KiB, {per_frame:.1f} ms a frame"
         )

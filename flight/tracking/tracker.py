@@ -130,6 +130,7 @@ class Tracker:
             self._append(track, points, is_urgent)
         if track or is_final:
             tracklet.empty_window()
+        yield 100 * len(points) + 30 * len(self.tracks) * is_urgent
 
     def _append(self, track: Track, points: "list[Sighting]", is_urgent: bool) -> None:
         table, time = track.points, self._journal.time
