@@ -3,9 +3,10 @@
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
-from ground.errors import FilePath
+from ground.errors import FilePath, InputError
 
 __all__ = ["write_atomically"]
 
@@ -30,3 +31,16 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def check_distinct(
+    inputs: Iterable[Path | None],
+    outputs: Iterable[Path | None],
+    refusal: str = "is named twice, and would be overwritten",
+) -> None:
+    """Refuse an output that is also an input, or an earlier output."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(refusal, path)
+        taken.add(path.resolve())

@@ -10,6 +10,7 @@ from ground.cli import options as shared
 from ground.cli import print_json, printable
 from ground.cli.progress import progress_bar
 from ground.errors import InputError, NoSolutionError
+from ground.files import check_distinct
 
 
 def assess(
@@ -34,8 +35,7 @@ def assess(
     from ground.assess import assess_files
     from ground.assess.summary import summary_lines
 
-    if report and report.resolve() in {path.resolve() for path in files}:
-        raise InputError("is named twice, and would be overwritten", report)
+    check_distinct(files, [report])
     with progress_bar("Assessing") as progress:
         results, refusals = assess_files(
             files,

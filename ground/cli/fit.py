@@ -9,6 +9,7 @@ from typer import Argument, Option
 from ground.cli import options as shared
 from ground.cli import print_json, printable
 from ground.errors import InputError
+from ground.files import check_distinct
 
 if TYPE_CHECKING:
     from ground.observations import Observation
@@ -69,7 +70,7 @@ def fit(
     from ground.frames import Site
     from ground.time import parse_utc
 
-    _check_distinct([file, guess, sites, observer], [opm, oem, pointing, report])
+    check_distinct([file, guess, sites, observer], [opm, oem, pointing, report])
     start_ns, offsets_ns = parse_utc(start) if start else None, time_grid(0, hours, step_s)
     options = shared.read_options(
         sigma_arcsec, sigma_range_km, site, observer, frame, apparent, star_relative, sites
@@ -102,14 +103,6 @@ def fit(
         write_oem(oem, predicted_ephemeris(result, times_ns, name))
     if pointing and telescope:
         write_pointing(pointing, pointing_table(result, telescope, times_ns))
-
-
-def _check_distinct(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError("is named twice, and would be overwritten", path)
-        taken.add(path.resolve())
 
 
 def _read_guess(path: Path, observations: Sequence["Observation"]) -> "Orbit":

@@ -8,7 +8,7 @@ from typer import Option
 from ground.cli import options as shared
 from ground.cli import print_json, printable
 from ground.cli.progress import progress_bar
-from ground.errors import InputError
+from ground.files import check_distinct
 
 
 def screen(
@@ -36,8 +36,8 @@ def screen(
     from ground.screen.watch_list import write_watch_list
     from ground.time import parse_utc
 
-    if watch_list and watch_list.resolve() in (catalog.resolve(), Path(primary).resolve()):
-        raise InputError("is an input: give the watch list another name", watch_list)
+    inputs = catalog, Path(primary)
+    check_distinct(inputs, [watch_list], "is an input: give the watch list another name")
     with progress_bar("Screening") as progress:
         result = screening.screen(
             catalog,
