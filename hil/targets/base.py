@@ -22,7 +22,6 @@ class Target:
 
     name = "target"
     seconds_per_byte = 0.0
-    can_reset = False
     resets = 0
 
     def write(self, data: bytes) -> None:

@@ -50,7 +50,6 @@ class InProcessTarget(Target):
 
     def __init__(self, snapshots: bool = False) -> None:
         self._store = TemporaryDirectory(prefix="lookout-") if snapshots else None
-        self.can_reset = snapshots
         self._is_doomed = self._is_dead = False
         self._boot()
 

@@ -39,7 +39,7 @@ class InterpreterTarget(SerialTarget):
     ) -> None:
         if not hasattr(os, "openpty"):
             raise LinkError(f"target {name} needs pseudo-terminals: use WSL, cpython or a board")
-        self.name, self.can_reset, self._is_doomed = name, snapshots, False
+        self.name, self._is_doomed = name, False
         with ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="lookout-")))
             self._output, self.store = folder / "output.txt", folder / "store"
