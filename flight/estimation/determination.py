@@ -23,7 +23,7 @@ _FEWEST_POINTS = 3
 _KEPT_WITH_ORBIT, _KEPT_WITHOUT = POINTS - 13, 11  # a short table makes first orbits cheap
 _SURPRISE = 16.0  # chi-square of new points beyond twice their number of equations
 _RESCAN_GROWTH = 2.0  # of the arc, before the ranges are scanned again
-_GROWTH_TO_REFIT, _LONGEST_UNFITTED = 0.5, 300.0  # of the arc, and s
+_SHARE_UNFITTED, _LONGEST_UNFITTED = 0.5, 300.0  # of the arc, and s
 _RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are a manoeuvre
 _IMPROBABLE = 5.0  # normal deviates of chi-square
 _WORST_NOISE = 100.0  # reduced chi-square beyond which no first orbit is believed
@@ -88,7 +88,7 @@ def _is_refit_due(track: "Track") -> bool:
     if track.conjunctions.closeness == IMMINENT:
         return True  # a few per cent of probability may then be many seconds of warning
     arc = track.refitted - track.points.time(0)
-    return track.last_seen() - track.refitted > min(_GROWTH_TO_REFIT * arc, _LONGEST_UNFITTED)
+    return track.last_seen() - track.refitted > min(_SHARE_UNFITTED * arc, _LONGEST_UNFITTED)
 
 
 def _make_room(model: "Model", track: "Track", count: int) -> "Job[None]":
@@ -152,9 +152,8 @@ def _seek_orbit(model: "Model", track: "Track", count: int) -> "Job[tuple[Fit | 
     # From angles alone, a poor fit is more often the wrong orbit than understated noise.
     if fit.chi_square > (10.0 if track.observations > 60 else 2.5) * fit.freedom:
         return fit, "ambiguous-orbit"
-    return fit, "none" if count - len(
-        fit.rejected
-    ) >= FEWEST_FROM_ANGLES else "too-few-observations"
+    accepted = count - len(fit.rejected)
+    return fit, "none" if accepted >= FEWEST_FROM_ANGLES else "too-few-observations"
 
 
 def _has_manoeuvred(fit: "Fit", track: "Track", count: int) -> bool:

@@ -59,9 +59,8 @@ def step_with_return(forces: "Forces", state: State, goal: float) -> "tuple[Stat
     start, position, velocity, _ = state
     if is_short(position, velocity, goal - start):
         middle = add_scaled(position, 0.5 * (goal - start), velocity)
-        return _short_step(forces, state, middle, goal, None), short_transition(
-            middle, start - goal
-        )
+        back = short_transition(middle, start - goal)
+        return _short_step(forces, state, middle, goal, None), back
     state = _moved(forces, state, next_time(state, goal), None)
     return state, transition(state.position, state.velocity, start - state.time)
 
