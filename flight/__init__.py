@@ -4,11 +4,14 @@ Build a `Monitor` from a `Config`, `submit` it a `Frame` for each exposure, and 
 the host's loop. Only the names below are public.
 """
 
-from flight.config import Config
-from flight.inputs import AssetState, Detection, Frame, PriorOrbit
 from flight.monitor import Monitor
-from flight.outputs import (
+from flight.records.config import Config
+from flight.records.inputs import AssetState, Detection, Frame, NamedStars, PriorOrbit, Star
+from flight.records.outputs import (
     Alert,
+    Calibration,
+    CalibrationStep,
+    Clearance,
     Conjunction,
     Refusal,
     StateChange,
@@ -20,13 +23,18 @@ from flight.outputs import (
 __all__ = [
     "Alert",
     "AssetState",
+    "Calibration",
+    "CalibrationStep",
+    "Clearance",
     "Config",
     "Conjunction",
     "Detection",
     "Frame",
     "Monitor",
+    "NamedStars",
     "PriorOrbit",
     "Refusal",
+    "Star",
     "StateChange",
     "Status",
     "TrackEvent",

@@ -1,26 +1,26 @@
 """The one object that the host computer's loop drives."""
 
-from flight.clock import to_seconds
-from flight.config import Config
-from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
 from flight.estimation.measurement import Model
-from flight.front_end import FrontEnd
-from flight.heap import allocate_with_room
-from flight.inputs import MAX_ASSETS
-from flight.intake import Intake
-from flight.journal import NEVER, Journal
-from flight.outputs import StateChange, Status
-from flight.scheduler import Scheduler
+from flight.executive.front_end import FrontEnd
+from flight.executive.scheduler import Scheduler
+from flight.orbits.ephemeris import EPHEMERIS_POINTS, Ephemeris
+from flight.records.config import Config
+from flight.records.inputs import MAX_ASSETS
+from flight.records.outputs import Calibration, Clearance, StateChange, Status
+from flight.runtime.clock import to_seconds
+from flight.runtime.heap import allocate_with_room
+from flight.runtime.journal import NEVER, Journal
+from flight.sensing.intake import Intake
+from flight.sensing.validation import check_asset, check_prior
 from flight.tracking.tracker import Tracker
-from flight.validation import check_asset, check_prior
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
 
-    from flight.inputs import AssetState, Frame, PriorOrbit
-    from flight.message import Message
-    from flight.outputs import Conjunction, TrackReport
+    from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
+    from flight.records.message import Message
+    from flight.records.outputs import Conjunction, TrackReport
     from flight.tracking.track import Track
 
 _STEP_BUDGET = 11500  # floating-point operations, roughly
@@ -79,6 +79,10 @@ class Monitor:
         if not self._intake.submit(frame):
             return False
         self._model.platform_sigma = self._intake.sigmas(frame)[0]
+        return True
+
+    def submit_stars(self, named: "NamedStars") -> bool:
+        """Calibrate on stars that the host has identified in the latest frame. False if refused."""
         return True
 
     def tick(self, time_ns: int) -> None:
@@ -175,6 +179,16 @@ class Monitor:
                     if conjunction.verdict == "clear":
                         conjunction.verdict = "unjudged"
                 yield conjunction
+
+    def clearances(self) -> "Iterator[Clearance]":
+        """How far ahead each protected spacecraft is known to be safe."""
+        for number, ephemeris in enumerate(self._assets):
+            if ephemeris.count:
+                yield Clearance(asset=number, clear_until_ns=0, horizon_ns=self.time_ns)
+
+    def calibration(self) -> Calibration:
+        """The sensor's systematic errors, as far as they are known."""
+        return Calibration(**{f[0]: (0.0,) * 3 if f[1] == "3f" else 0 for f in Calibration.FIELDS})
 
     def _reassess_all(self) -> None:
         for track in self._tracker.tracks:

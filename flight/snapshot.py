@@ -9,11 +9,11 @@ are not kept: after a reset each object is picked up again by its orbit.
 from binascii import crc32
 from struct import calcsize, pack, unpack
 
-from flight.config import Config
 from flight.link.framing import CRC_RESIDUE
-from flight.link.packets import end_of, pack_fields, unpack_fields
 from flight.monitor import Monitor
-from flight.outputs import DOUBTS
+from flight.records.codec import end_of, pack_fields, unpack_fields
+from flight.records.config import Config
+from flight.records.outputs import DOUBTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from math import sqrt
 
 import numpy as np
 
-from flight.config import Config
 from flight.constants import MU_EARTH, TWO_PI
-from flight.inputs import AssetState
+from flight.records.config import Config
+from flight.records.inputs import AssetState
 from ground.ephemeris import Ephemeris, TabulatedEphemeris
 from ground.formats.tle import ElementsEphemeris
 from ground.time import SECOND_NS

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from flight.link import packets
 from flight.link.framing import Deframer, enframe
 from flight.link.messages import TELEMETRY, Ack, Hello
-from flight.message import Message
+from flight.records.message import Message
 from hil.targets import Target
 from hil.targets.base import PortLostError
 from hil.targets.interpreter import last_words

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from flight.config import Config
-from flight.encounter.assets import EPHEMERIS_POINTS
-from flight.inputs import MAX_ASSETS, AssetState, Frame
 from flight.link import messages
-from flight.message import Message
 from flight.monitor import Monitor
-from flight.outputs import Alert, Conjunction, Refusal, Status, TrackReport
+from flight.orbits.ephemeris import EPHEMERIS_POINTS
+from flight.records.config import Config
+from flight.records.inputs import MAX_ASSETS, AssetState, Frame
+from flight.records.message import Message
+from flight.records.outputs import Alert, Conjunction, Refusal, Status, TrackReport
 from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
 from ground.formats.tle import ElementSet

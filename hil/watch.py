@@ -1,7 +1,7 @@
 """Turns the element sets of a watch list into prior orbits for the time of uplink."""
 
-from flight.inputs import PriorOrbit
-from flight.validation import check_prior
+from flight.records.inputs import PriorOrbit
+from flight.sensing.validation import check_prior
 from ground.catalog import gcrf_states, rtn_sigmas_km
 from ground.formats.tle import VALID_DAYS, ElementSet
 from ground.time import DAY_NS

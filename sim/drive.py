@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from flight.inputs import Frame
-from flight.message import Message
-from flight.outputs import Refusal
+from flight.records.inputs import Frame
+from flight.records.message import Message
+from flight.records.outputs import Refusal
 from ground.ephemeris import Ephemeris
 from hil.session import Session, View
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from flight.constants import EARTH_RADIUS, MU_EARTH
-from flight.inputs import Frame
+from flight.records.inputs import Frame
 from ground.errors import InputError
 from ground.orbits.elements import classical_elements
 from ground.time import parse_utc

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy.spatial.transform import Rotation
 
 from flight.constants import ARCSEC, TWO_PI
-from flight.inputs import Detection, Frame
+from flight.records.inputs import Detection, Frame
 from ground.errors import InputError
 from ground.orbits.precise import sun_positions
 from sim.clutter import false_readings

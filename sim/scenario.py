@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from flight.config import Config
-from flight.inputs import MAX_ASSETS
+from flight.records.config import Config
+from flight.records.inputs import MAX_ASSETS
 from ground.errors import FilePath, InputError, quoted
 from ground.formats.text import Text, read_text
 from ground.time import parse_utc

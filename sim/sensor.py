@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial.transform import Rotation
 
-from flight.config import QUATERNION_TOLERANCE
 from flight.constants import ARCSEC
+from flight.records.config import QUATERNION_TOLERANCE
 from sim.geometry import Array, Mask, deflect
 from sim.randomness import stream
 from sim.settings import Settings

@@ -6,7 +6,7 @@ from math import cos, sin
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from flight.inputs import Frame
+from flight.records.inputs import Frame
 from ground.observations import Observation
 from sim.sensor import Sensor
 

@@ -80,7 +80,7 @@ def refit(path: str):
     only milliseconds. Prints the number of points, and the microseconds of one refit.
     """
     from flight.estimation.refinement import refine
-    from flight.jobs import finish
+    from flight.maths.jobs import finish
 
     monitor = yield from play(path, "time")
     track = monitor._tracker.tracks[0]

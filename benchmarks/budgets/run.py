@@ -16,7 +16,7 @@ import skies
 
 from flight import Frame
 from flight.link import messages, packets
-from flight.message import Message
+from flight.records.message import Message
 from hil.targets.interpreter import micropython_command, stage_library
 from hil.targets.ulab import node_command, require_runtime
 

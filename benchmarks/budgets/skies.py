@@ -4,7 +4,7 @@ import numpy as np
 
 from flight import AssetState, Config
 from flight.constants import EARTH_RADIUS
-from flight.message import Message
+from flight.records.message import Message
 from ground.orbits.elements import state_from_elements
 from ground.time import parse_utc
 from sim.observe import Schedule, observe

@@ -4,17 +4,17 @@ An alert is raised at the probability threshold, but cleared only when a hit is 
 probability is a tenth of the threshold. The band between the two is what keeps it from flapping.
 """
 
-from flight.clock import to_seconds
-from flight.journal import NEVER
-from flight.link.packets import end_of, pack_fields, unpack_fields
-from flight.outputs import VERDICTS, Alert, Conjunction
+from flight.records.codec import end_of, pack_fields, unpack_fields
+from flight.records.outputs import VERDICTS, Alert, Conjunction
+from flight.runtime.clock import to_seconds
+from flight.runtime.journal import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.config import Config
-    from flight.journal import Journal
+    from flight.records.config import Config
+    from flight.runtime.journal import Journal
 
 SLOTS = 4
 # How close a new alert is: a somewhat better orbit could bring one at a later encounter (UNLIKELY)

@@ -2,18 +2,18 @@
 
 from math import sqrt
 
-from flight.clock import to_nanoseconds
 from flight.encounter.probability import encounter_plane, probability_job
 from flight.maths.matrix import plus, rows
 from flight.maths.symmetric import cholesky, quadratic_form, whiten
 from flight.maths.vector import add_scaled, dot, norm, scale, subtract
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import curvature_variance
-from flight.outputs import Conjunction
+from flight.records.outputs import Conjunction
+from flight.runtime.clock import to_nanoseconds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.matrix import Rows
     from flight.orbits.propagator import State
 

@@ -17,10 +17,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
 
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.vector import Vector
     from flight.orbits.propagator import State
-    from flight.outputs import Conjunction
+    from flight.records.outputs import Conjunction
 
 _NORMALS = 24
 _HALVINGS = 9

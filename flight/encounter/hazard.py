@@ -11,7 +11,7 @@ from flight.constants import ARCSEC
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.config import Config
+    from flight.records.config import Config
 
 CATASTROPHIC_J_KG = 40e3  # the customary 40 J for each gram of the spacecraft
 HEAVIEST_KG_M2 = 500.0  # an area-to-mass ratio of 0.002 m^2/kg

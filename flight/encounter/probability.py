@@ -5,7 +5,7 @@ It holds for short encounters: straight relative motion and a constant covarianc
 
 from math import acos, asin, atan2, cos, erfc, exp, isfinite, pi, sin, sqrt
 
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from flight.maths.vector import combine, dot, norm, perpendiculars, unit
 
 TYPE_CHECKING = False

@@ -14,7 +14,7 @@ from flight.orbits.forces import seconds_per_radian
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.orbits.propagator import State
 
 _GEO_RADIUS = 42164.0

@@ -14,12 +14,12 @@ from flight.orbits.propagator import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.config import Config
-    from flight.encounter.assets import Ephemeris
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
+    from flight.orbits.ephemeris import Ephemeris
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
-    from flight.outputs import Conjunction
+    from flight.records.config import Config
+    from flight.records.outputs import Conjunction
 
 _MAX_ITERATIONS = 24
 _TIME_TOLERANCE = 3e-7  # s, about the resolution of a time

@@ -8,16 +8,16 @@ from flight.estimation.measurement import line_of_sight
 from flight.maths.vector import add, add_scaled, combine, norm, scale, subtract, unit
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import advance, without_covariance
-from flight.tracking.sightings import Sighting
+from flight.sensing.sightings import Sighting
 from flight.tracking.track import POINTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.vector import Vector
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
-    from flight.tracking.sightings import Sightings
+    from flight.sensing.sightings import Sightings
 
 _MOST_KEPT = POINTS - 11
 _NEWEST_KEPT = 4  # unmerged, so that the epoch stays at the last observation

@@ -9,15 +9,15 @@ from flight.maths.symmetric import quadratic_form
 from flight.maths.vector import dot, norm, subtract
 from flight.orbits.kepler import propagate
 from flight.orbits.propagator import State
-from flight.tracking.sensor import inertial_position
+from flight.sensing.sensor import inertial_position
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.estimation.measurement import Model
     from flight.estimation.refinement import Fit
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.vector import Vector
-    from flight.tracking.sightings import Sightings
+    from flight.sensing.sightings import Sightings
 
 _PARABOLA_ARC = 150.0  # s of a low orbit that the smoothing parabola follows
 _SCAN_ARC = 3600.0  # s

@@ -8,10 +8,10 @@ from flight.orbits.forces import Forces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.config import Config
     from flight.maths.vector import Vector
     from flight.orbits.propagator import State
-    from flight.tracking.sightings import Sighting
+    from flight.records.config import Config
+    from flight.sensing.sightings import Sighting
 
 
 def line_of_sight(state: "State", observer: "Vector") -> "tuple[Vector, float]":

@@ -20,9 +20,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.vector import Vector
-    from flight.tracking.sightings import Sighting
+    from flight.sensing.sightings import Sighting
 
 MAX_CANDIDATES = 3
 # On a short arc two solutions can share one minimum of the grid, so its flanks are tried too.

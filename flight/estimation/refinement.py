@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from flight.estimation.measurement import Model
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.matrix import Rows
-    from flight.tracking.sightings import Sightings
+    from flight.sensing.sightings import Sightings
 
 # `observable` is False where the points do not fix the range; the state then merely follows the
 # angles. `misfits` holds each point's squared residual in sigmas, and 0 for a rejected one.

@@ -2,19 +2,19 @@
 
 from binascii import crc32
 
-from flight.config import Config
-from flight.inputs import Detection, Frame
 from flight.link import messages, packets
 from flight.link.framing import Deframer, enframe
 from flight.link.stopwatch import ticks_diff, ticks_us
 from flight.link.supervisor import Supervisor
+from flight.records.config import Config
+from flight.records.inputs import Detection, Frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
-    from flight.message import Message
+    from flight.records.message import Message
     from flight.snapshot import Snapshots
 
 _CHUNK_SIZE = 128  # bytes read in one poll, which bounds its time

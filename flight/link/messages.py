@@ -1,9 +1,17 @@
 """The records that exist only on the link, and the list of every packet in each direction."""
 
-from flight.config import Config
-from flight.inputs import AssetState, Frame, PriorOrbit
-from flight.message import Message
-from flight.outputs import Alert, Conjunction, Refusal, StateChange, Status, TrackEvent, TrackReport
+from flight.records.config import Config
+from flight.records.inputs import AssetState, Frame, PriorOrbit
+from flight.records.message import Message
+from flight.records.outputs import (
+    Alert,
+    Conjunction,
+    Refusal,
+    StateChange,
+    Status,
+    TrackEvent,
+    TrackReport,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -130,6 +138,7 @@ class Housekeeping(Message):
     """
 
     APID = 0x132
+    PACKED = 21
     FIELDS = (
         ("worst_step_us", "I"),
         ("free_heap", "I"),

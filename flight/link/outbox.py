@@ -2,8 +2,8 @@
 
 from struct import unpack_from
 
-from flight.link.packets import end_of, pack_fields, unpack_fields
-from flight.outputs import Alert
+from flight.records.codec import end_of, pack_fields, unpack_fields
+from flight.records.outputs import Alert
 
 SLOTS = 16
 _SIZE = 1 + end_of(Alert)  # a flag for "in use", then the packet's data

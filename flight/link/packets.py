@@ -3,20 +3,18 @@
 Packets are unsegmented and have no secondary header. An APID below 0x100 is a command.
 """
 
-from struct import calcsize, pack, unpack_from
+from struct import pack, unpack_from
+
+from flight.records.codec import FIRST_TELEMETRY_APID, end_of, pack_fields, unpack_fields
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any, TypeVar
 
-    from flight.message import Message
-
-    Bytes = bytes | bytearray | memoryview
-    Record = TypeVar("Record", bound=Message)
+    from flight.records.codec import Bytes
+    from flight.records.message import Message
 
 HEADER_SIZE = 6
-FIRST_TELEMETRY_APID = 0x100
 
 
 def encode(message: "Message", counts: "dict[int, int]") -> bytes:
@@ -53,62 +51,5 @@ def decode(packet: "Bytes", records: "Sequence[type[Message]]") -> "Message":
     raise ValueError("unknown-apid")
 
 
-def end_of(record: "type[Message]", packet: "Bytes" = b"", offset: int = 0) -> int:
-    """Where a record that starts at `offset` must end; by default, its smallest size."""
-    for field in record.FIELDS:
-        kind = field[1]
-        if isinstance(kind, str):
-            offset += calcsize(">" + kind)
-            continue
-        if not isinstance(kind, tuple) and offset < len(packet):
-            offset += packet[offset] * end_of(kind)  # the items of a sequence have one size
-        offset += 1
-    return offset
-
-
 def _identification(apid: int) -> int:
     return apid | 0x1000 if apid < FIRST_TELEMETRY_APID else apid
-
-
-def pack_fields(message: "Message") -> bytes:
-    parts = []
-    for field in message.FIELDS:
-        kind, value = field[1], getattr(message, field[0])
-        if kind == "I" and message.APID >= FIRST_TELEMETRY_APID:
-            value &= 0xFFFFFFFF  # a counter wraps
-        if isinstance(kind, str):
-            parts.append(pack(">" + kind, *value) if len(kind) > 1 else pack(">" + kind, value))
-        elif isinstance(kind, tuple):
-            parts.append(pack("B", kind.index(value)))
-        else:
-            parts.append(pack("B", len(value)))
-            for item in value:
-                parts.append(pack_fields(item))
-    return b"".join(parts)
-
-
-def unpack_fields(record: "type[Record]", packet: "Bytes", offset: int) -> "tuple[Record, int]":
-    values: dict[str, Any] = {}
-    for field in record.FIELDS:
-        name, kind = field[0], field[1]
-        if isinstance(kind, str):
-            numbers = unpack_from(">" + kind, packet, offset)
-            values[name] = numbers if len(kind) > 1 else numbers[0]
-            offset += calcsize(">" + kind)
-            continue
-        byte = packet[offset]
-        offset += 1
-        if not isinstance(kind, tuple):
-            values[name] = items = []
-            for _ in range(byte):
-                item, offset = unpack_fields(kind, packet, offset)
-                items.append(item)
-        elif byte < len(kind):
-            values[name] = kind[byte]
-        else:
-            raise ValueError("bad-value")
-    try:
-        return record(**values), offset
-    except ValueError:
-        pass  # MicroPython warns about `raise ... from`, so this one is raised outside
-    raise ValueError("bad-value")

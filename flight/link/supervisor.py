@@ -7,13 +7,13 @@ from flight.link.outbox import SLOTS, Outbox
 from flight.link.packets import encode
 from flight.link.stopwatch import ticks_diff, ticks_us
 from flight.monitor import Monitor
-from flight.outputs import Alert, TrackEvent
+from flight.records.outputs import Alert, TrackEvent
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from flight.config import Config
+    from flight.records.config import Config
     from flight.snapshot import Snapshots
 
 _MOST_PACKETS = 24  # waiting on a link that takes nothing

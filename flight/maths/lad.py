@@ -7,7 +7,7 @@ hardest, and move to the weighted median along that edge, until no edge leads do
 
 from math import cos, isfinite, pi, sin
 
-from flight.jobs import finish
+from flight.maths.jobs import finish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

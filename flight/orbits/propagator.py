@@ -15,7 +15,7 @@ from flight.orbits.kepler import is_short, propagate, short_transition, transiti
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.matrix import Matrix, Rows
     from flight.maths.vector import Vector
     from flight.orbits.forces import Forces

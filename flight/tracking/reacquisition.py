@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from flight.estimation.measurement import Model
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.orbits.propagator import State
-    from flight.tracking.sightings import Sighting
+    from flight.sensing.sightings import Sighting
     from flight.tracking.track import Track
 
 _GATE = 40.0  # chi-square of four to six measurements

@@ -1,19 +1,19 @@
 """All that is known of one object, in storage that is allocated once."""
 
-from flight.clock import to_nanoseconds
 from flight.encounter.alerts import IMMINENT, POSSIBLE, UNLIKELY, Conjunctions
 from flight.encounter.hazard import Signature
-from flight.journal import NEVER
 from flight.maths.matrix import matrix, rows
 from flight.orbits.propagator import State
-from flight.outputs import TrackReport
-from flight.tracking.sightings import Sightings, doubles
+from flight.records.outputs import TrackReport
+from flight.runtime.clock import to_nanoseconds
+from flight.runtime.journal import NEVER
+from flight.sensing.sightings import Sightings, doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.config import Config
+    from flight.records.config import Config
 
 POINTS = 36
 ROOM = 5  # with fewer points free than this, the table must be refitted and compacted

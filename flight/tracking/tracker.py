@@ -1,20 +1,20 @@
 """The track table: smoothed tracklets go in, each to the track that it belongs to."""
 
-from flight.tracking.association import Association
-from flight.tracking.normal_points import normal_points
-from flight.tracking.priors import as_points
+from flight.association.association import Association
+from flight.association.normal_points import normal_points
+from flight.estimation.priors import as_points
 from flight.tracking.reacquisition import recognise
 from flight.tracking.track import ROOM, Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.config import Config
+    from flight.association.tracklet import Tracklet
     from flight.estimation.measurement import Model
-    from flight.inputs import PriorOrbit
-    from flight.jobs import Job
-    from flight.journal import Journal
-    from flight.tracking.sightings import Sighting
-    from flight.tracking.tracklet import Tracklet
+    from flight.maths.jobs import Job
+    from flight.records.config import Config
+    from flight.records.inputs import PriorOrbit
+    from flight.runtime.journal import Journal
+    from flight.sensing.sightings import Sighting
 
 _ORBITLESS_TIMEOUT = 3600.0  # s
 _LONGEST_WAIT = 1.9  # s that a detection stays in the window when it may raise an alert

@@ -7,7 +7,7 @@ from decimal import Decimal
 from math import cos, hypot, nan, pi, sin
 
 from flight.constants import ARCSEC, DEGREE
-from flight.tracking.sensor import rotate, sensor_direction
+from flight.sensing.sensor import rotate, sensor_direction
 from ground.dates import infer_day_first
 from ground.errors import InputError, LookoutWarning, located, quoted
 from ground.formats.observation_columns import HOUR, SCHEMA

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from flight.link import packets
 from flight.link.messages import TELEMETRY, Ack
-from flight.message import Message
-from flight.outputs import Alert
+from flight.records.message import Message
+from flight.records.outputs import Alert
 from hil.bench.checks import Check
 from hil.bench.recording import Recording, deframed
 

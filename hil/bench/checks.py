@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import dist, sqrt
 
-from flight.message import Message
 from flight.orbits.kepler import propagate
-from flight.outputs import Alert, TrackReport
+from flight.records.message import Message
+from flight.records.outputs import Alert, TrackReport
 from ground.time import SECOND_NS, format_utc
 from hil.session import View
 

@@ -11,7 +11,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from flight.outputs import Alert, StateChange
+from flight.records.outputs import Alert, StateChange
 from ground.cli import printable
 from hil.bench import report
 from hil.bench.run import Progress

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
-from flight.inputs import Frame
 from flight.link import packets
 from flight.link.framing import enframe
 from flight.link.messages import Ack
+from flight.records.inputs import Frame
 from ground.time import SECOND_NS
 
 _ACK_BYTES = packets.HEADER_SIZE + packets.end_of(Ack) + 6  # with its CRC and flags

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
-from flight.message import Message
-from flight.outputs import Alert
+from flight.records.message import Message
+from flight.records.outputs import Alert
 from ground.cli import printable
 from ground.errors import InputError
 from ground.files import write_atomically

@@ -8,8 +8,8 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from flight.inputs import Frame
 from flight.link import messages
+from flight.records.inputs import Frame
 from ground.errors import FilePath, InputError, LinkError, LookoutWarning, NoSolutionError
 from ground.time import SECOND_NS
 from hil.bench import checks, pace, report

@@ -6,11 +6,11 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from flight.config import Config
-from flight.inputs import Frame
 from flight.link import messages, packets
-from flight.message import Message
-from flight.outputs import Alert
+from flight.records.config import Config
+from flight.records.inputs import Frame
+from flight.records.message import Message
+from flight.records.outputs import Alert
 from hil.bench.checks import is_same_encounter
 from hil.link import Answer
 from hil.session import LinkSession, View

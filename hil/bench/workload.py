@@ -6,8 +6,8 @@ from importlib import metadata
 from os import fspath
 from pathlib import Path
 
-from flight.config import Config
-from flight.inputs import Frame
+from flight.records.config import Config
+from flight.records.inputs import Frame
 from ground.ephemeris import Ephemeris
 from ground.errors import FilePath, InputError
 from ground.formats import read_ephemeris, read_observations

@@ -7,9 +7,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from flight.config import Config
-from flight.inputs import Detection, Frame
 from flight.link.packets import end_of
+from flight.records.config import Config
+from flight.records.inputs import Detection, Frame
 from ground.errors import InputError
 from ground.files import write_atomically
 from hil.bundle import cached_bundle

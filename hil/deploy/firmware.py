@@ -3,7 +3,7 @@
 import ast
 from dataclasses import dataclass
 
-from flight.config import Config
+from flight.records.config import Config
 from hil.bundle import link
 from hil.deploy.board import Board
 from hil.deploy.files import BUNDLE, Startup

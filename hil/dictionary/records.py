@@ -7,7 +7,7 @@ from struct import calcsize
 from typing import Any
 
 from flight.link import messages
-from flight.message import Message
+from flight.records.message import Message
 
 EPOCH = "2000-01-01T12:00:00 TT"
 # A field's name ends in its unit. The longest suffix comes first.

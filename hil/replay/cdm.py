@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.clock import to_seconds
-from flight.config import Config
-from flight.encounter.assets import EPHEMERIS_POINTS, Ephemeris
-from flight.inputs import AssetState, Frame
-from flight.intake import Intake
-from flight.jobs import finish
-from flight.journal import Journal
+from flight.maths.jobs import finish
 from flight.maths.matrix import matrix, rows
+from flight.orbits.ephemeris import EPHEMERIS_POINTS, Ephemeris
 from flight.orbits.forces import Forces
 from flight.orbits.propagator import State, advance, next_time
-from flight.outputs import Alert, Conjunction, TrackReport
+from flight.records.config import Config
+from flight.records.inputs import AssetState, Frame
+from flight.records.outputs import Alert, Conjunction, TrackReport
+from flight.runtime.clock import to_seconds
+from flight.runtime.journal import Journal
+from flight.sensing.intake import Intake
 from ground.errors import FilePath
 from ground.formats import Cdm, CdmObject, write_cdm
 from ground.orbits.orbit import Orbit

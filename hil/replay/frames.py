@@ -8,8 +8,8 @@ from math import atan2, cos, dist, hypot, sin
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from flight.config import Config
-from flight.inputs import Detection, Frame
+from flight.records.config import Config
+from flight.records.inputs import Detection, Frame
 from ground.ephemeris import Ephemeris
 from ground.observations import Observation, Quaternion
 from hil.assets import state_sigmas

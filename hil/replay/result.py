@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from flight.config import Config
-from flight.inputs import AssetState, Frame
-from flight.message import Message
-from flight.outputs import Alert, Conjunction, Refusal, StateChange, TrackEvent, TrackReport
+from flight.records.config import Config
+from flight.records.inputs import AssetState, Frame
+from flight.records.message import Message
+from flight.records.outputs import Alert, Conjunction, Refusal, StateChange, TrackEvent, TrackReport
 from ground.avoid.burns import burn_json
 from ground.orbits.orbit import Orbit
 from ground.time import SECOND_NS, format_utc

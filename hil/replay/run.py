@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from flight.inputs import MAX_ASSETS
-from flight.outputs import Refusal
+from flight.records.inputs import MAX_ASSETS
+from flight.records.outputs import Refusal
 from ground.errors import FilePath, InputError, LookoutWarning
 from ground.formats import read_ephemeris, read_observations_lenient
 from ground.observations import ReadOptions

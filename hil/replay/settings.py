@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from flight.config import Config
+from flight.records.config import Config
 from ground.errors import InputError, quoted
 
 _FIELDS: dict[str, Any] = {field[0]: field for field in Config.FIELDS}

@@ -8,8 +8,8 @@ from math import radians
 import numpy as np
 
 from flight.constants import ARCSEC, LIGHT_SPEED
-from flight.message import Message
-from flight.outputs import Alert, Conjunction, TrackEvent, TrackReport
+from flight.records.message import Message
+from flight.records.outputs import Alert, Conjunction, TrackEvent, TrackReport
 from ground.time import SECOND_NS
 from hil.session import View
 from sim.campaign.records import AlertScore, ThreatScore, TrackingScore

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from flight.clock import to_seconds
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from flight.orbits.forces import Forces
 from flight.orbits.propagator import State, advance
-from flight.outputs import Alert, TrackEvent, TrackReport
+from flight.records.outputs import Alert, TrackEvent, TrackReport
+from flight.runtime.clock import to_seconds
 from hil.session import DirectSession, Session, View, open_session
 from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
 from sim.campaign.monitoring import Look, collisions, identify, score_alerts, score_tracking

@@ -9,7 +9,7 @@ from math import radians
 import numpy as np
 
 from flight.constants import ARCSEC
-from flight.outputs import TrackEvent, TrackReport
+from flight.records.outputs import TrackEvent, TrackReport
 from ground.observations import Observation
 from ground.orbits.precise import PropagationError, sun_positions
 from ground.time import SECOND_NS

@@ -12,7 +12,7 @@ from matplotlib.patches import Circle, Patch
 from numpy.typing import ArrayLike
 
 from flight.constants import EARTH_RADIUS
-from flight.outputs import Conjunction, StateChange
+from flight.records.outputs import Conjunction, StateChange
 from ground.orbits.precise import sun_positions
 from ground.quantities import time_unit
 from ground.report import COLOURS, chart, literal

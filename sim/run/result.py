@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flight.outputs import Alert, Conjunction
+from flight.records.outputs import Alert, Conjunction
 from ground.time import SECOND_NS, format_utc
 from hil.replay.settings import configure
 from sim.geometry import norm

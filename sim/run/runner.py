@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flight.config import Config
+from flight.records.config import Config
 from ground.errors import FilePath, NoSolutionError
 from ground.formats import read_ephemeris, read_observations, write_observations
 from ground.formats.ccsds.oem_writer import write_oem

@@ -38,8 +38,8 @@ def on_micropython(module, expression):
     """The value of an expression, with the module's names, `Conic`, `Config` and `finish`."""
     program = (
         "import json\n"
-        "from flight.config import Config\n"
-        "from flight.jobs import finish\n"
+        "from flight.records.config import Config\n"
+        "from flight.maths.jobs import finish\n"
         "from flight.orbits.elements import Conic\n"
         f"from {module} import *\n"
         f"print(json.dumps({expression}))"

@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from flight.config import Config
+from flight.records.config import Config
 from ground.cli import main
 from ground.formats import read_observations
 from hil.replay import replay

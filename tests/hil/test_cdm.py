@@ -3,7 +3,7 @@
 import ccsds_ndm
 import pytest
 
-from flight.config import Config
+from flight.records.config import Config
 from ground.assess import assess
 from ground.formats import read_cdm
 from ground.time import SECOND_NS, parse_utc

@@ -12,7 +12,7 @@ from spacepackets.ccsds.spacepacket import PacketType, SpacePacketHeader
 from flight import Alert, AssetState, Config, Frame, PriorOrbit
 from flight.link import messages, packets
 from flight.link.framing import Deframer
-from flight.message import Message
+from flight.records.message import Message
 from hil.bench.recording import read_packets
 from hil.dictionary import records, to_markdown, to_xtce
 from hil.session import LinkSession

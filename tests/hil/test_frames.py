@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from flight.config import Config
+from flight.records.config import Config
 from ground.ephemeris import Segment, TabulatedEphemeris
 from ground.formats import read_ephemeris, read_observations
 from hil.assets import AssetFeed

@@ -3,9 +3,9 @@ import random
 import numpy as np
 import pytest
 
-from flight.config import Config
-from flight.inputs import Frame
-from flight.outputs import Refusal
+from flight.records.config import Config
+from flight.records.inputs import Frame
+from flight.records.outputs import Refusal
 from ground.ephemeris import Segment, TabulatedEphemeris
 from ground.errors import LinkError
 from hil.session import DirectSession, LinkSession, open_session

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from flight.config import Config
+from flight.records.config import Config
 from ground.errors import LinkError
 from hil.link import Link
 from hil.session import open_session

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flight.config import Config
 from flight.constants import LIGHT_SPEED
+from flight.records.config import Config
 from ground.formats import read_ephemeris
 from ground.screen import read_watch_list
 from ground.time import DAY_NS, SECOND_NS, format_utc, parse_utc

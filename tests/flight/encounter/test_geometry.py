@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from flight.constants import MU_EARTH
 from flight.encounter.geometry import MAX_WINDOWS, encounter_windows, node_crossing, radii_overlap
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from flight.orbits.elements import Conic
 from tests.flight.two_body import on_micropython, state, trajectory
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flight.config import Config
 from flight.constants import ARCSEC
 from flight.encounter.hazard import Signature, detection_range, intensity, is_catastrophic
+from flight.records.config import Config
 from tests.flight.two_body import on_micropython
 
 CONFIG = Config(

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from flight.estimation.compaction import compact
 from flight.estimation.measurement import line_of_sight
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from flight.orbits.forces import Forces
 from flight.orbits.propagator import State, advance
-from flight.tracking.sightings import Sighting, Sightings
+from flight.sensing.sightings import Sighting, Sightings
 from tests.flight.skies import state
 
 FORCES = Forces(0.01)

@@ -15,7 +15,7 @@ from flight.estimation.three_positions import (
     orbit_from_positions,
     rotate_into_plane,
 )
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from tests.flight.two_body import on_micropython, state, trajectory
 
 

@@ -4,13 +4,13 @@ import textwrap
 
 import pytest
 
-from flight.config import Config
-from flight.inputs import Frame
 from flight.link import messages, packets
 from flight.link.application import Application
 from flight.link.framing import Deframer, enframe
 from flight.link.messages import Ack, Hello, LinkStatus, Report, Run
-from flight.outputs import Refusal, Status
+from flight.records.config import Config
+from flight.records.inputs import Frame
+from flight.records.outputs import Refusal, Status
 from hil.targets.in_process import MemoryStream
 from hil.targets.interpreter import micropython_command, stage_library
 
@@ -145,7 +145,7 @@ def micropython(tmp_path_factory):
     def run(script):
         prelude = """
             import gc, io, micropython
-            from flight.config import Config
+            from flight.records.config import Config
             from flight.link.application import Application
         """
         code = textwrap.dedent(prelude) + textwrap.dedent(script)

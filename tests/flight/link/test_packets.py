@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from spacepackets.ccsds.spacepacket import PacketType, SequenceFlags, SpacePacketHeader
 
-from flight.config import Config
-from flight.inputs import Detection, Frame
 from flight.link import packets
 from flight.link.messages import COMMANDS, TELEMETRY, Run, Tick
+from flight.records.config import Config
+from flight.records.inputs import Detection, Frame
 
 RECORDS = COMMANDS + TELEMETRY
 NUMBERS = {

@@ -5,13 +5,13 @@ from functools import cache
 
 import pytest
 
-from flight.config import Config
 from flight.link import application, messages, packets
 from flight.link.application import Application
 from flight.link.framing import Deframer, enframe
 from flight.link.messages import AcknowledgeAlert, Hello, Housekeep, Housekeeping, Run
 from flight.link.outbox import SLOTS, Outbox
-from flight.outputs import Alert
+from flight.records.config import Config
+from flight.records.outputs import Alert
 from flight.snapshot import Snapshots
 from ground.formats import read_observations
 from hil.replay.frames import build_exposures, group_rows

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from flight.clock import to_nanoseconds, to_seconds
 from flight.constants import EARTH_RADIUS, MU_EARTH
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from flight.maths.vector import angle_between
 from flight.orbits import bodies, kepler
 from flight.orbits.forces import Forces
 from flight.orbits.propagator import State, advance
+from flight.runtime.clock import to_nanoseconds, to_seconds
 from ground.orbits.precise import ForceModel, propagate
 from sim.truth import Body, World
 from tests.flight.skies import GEO_KM, START_NS, state

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from flight.association.follower import Follower
+from flight.association.normal_points import normal_points
 from flight.constants import LIGHT_SPEED
-from flight.jobs import finish
+from flight.maths.jobs import finish
+from flight.sensing.sightings import Sighting, Sightings
 from flight.tracking import sensor
-from flight.tracking.follower import Follower
-from flight.tracking.normal_points import normal_points
-from flight.tracking.sightings import Sighting, Sightings
 
 SIGMA = 2e-5
 

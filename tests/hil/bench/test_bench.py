@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from flight.config import Config
 from flight.link import application, framing, packets
 from flight.link.messages import COMMANDS, TELEMETRY
-from flight.outputs import Alert
+from flight.records.config import Config
+from flight.records.outputs import Alert
 from ground.errors import LinkError
 from hil.bench import Faults, Workload, load_workload, read_packets, replay_recording, run_bench
 from hil.bench import run as running

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flight.outputs import TrackEvent
+from flight.records.outputs import TrackEvent
 from ground.errors import InputError
 from hil.session import DirectSession
 from sim.campaign.accuracy import Estimate, pass_ends_ns, score_orbits

@@ -11,13 +11,13 @@ from math import sqrt
 from flight.maths.lad import evaluate, lad_job
 from flight.maths.symmetric import inner
 from flight.maths.vector import add_scaled, dot, perpendiculars, unit
-from flight.tracking.sightings import Sighting
+from flight.sensing.sightings import Sighting
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.jobs import Job
+    from flight.maths.jobs import Job
     from flight.maths.vector import Vector
-    from flight.tracking.sightings import Sightings
+    from flight.sensing.sightings import Sightings
 
 _FEWEST_TO_SMOOTH = 6
 _OUTLIER_SIGMAS = 5.0

@@ -2,7 +2,6 @@
 
 from math import isfinite
 
-from flight.clock import to_nanoseconds, to_seconds
 from flight.constants import TWO_PI
 from flight.encounter.avoidance import smallest_burn
 from flight.encounter.geometry import node_crossing
@@ -10,24 +9,25 @@ from flight.encounter.hazard import is_catastrophic
 from flight.encounter.screening import can_meet, last_chance
 from flight.encounter.search import search
 from flight.estimation.first_orbit import geometric_orbit
-from flight.journal import NEVER
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.kepler import propagate
 from flight.orbits.propagator import advance, without_covariance
+from flight.runtime.clock import to_nanoseconds, to_seconds
+from flight.runtime.journal import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.config import Config
-    from flight.encounter.assets import Ephemeris
-    from flight.jobs import Job
-    from flight.journal import Journal
+    from flight.maths.jobs import Job
+    from flight.orbits.ephemeris import Ephemeris
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
-    from flight.outputs import Conjunction
+    from flight.records.config import Config
+    from flight.records.outputs import Conjunction
+    from flight.runtime.journal import Journal
     from flight.tracking.track import Track
 
 _BURN_TIMES = 12

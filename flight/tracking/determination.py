@@ -15,8 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.estimation.measurement import Model
     from flight.estimation.refinement import Fit
-    from flight.jobs import Job
-    from flight.journal import Journal
+    from flight.maths.jobs import Job
+    from flight.runtime.journal import Journal
     from flight.tracking.track import Track
 
 _FEWEST_POINTS = 3

@@ -7,13 +7,13 @@ they are apart.
 from array import array
 from math import log, sqrt
 
+from flight.association.tracklet import bend_limit
 from flight.maths.vector import combine, norm, subtract, unit
-from flight.tracking.tracklet import bend_limit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.jobs import Job
-    from flight.tracking.sightings import Sighting, Sightings
+    from flight.maths.jobs import Job
+    from flight.sensing.sightings import Sighting, Sightings
 
     # Cost, the indices of the first two sightings, the turn rate, and the bound on its change.
     Triple = tuple[float, int, int, float, float]

@@ -16,9 +16,13 @@ class Message:
     - a big-endian `struct` code with an optional count: "H" is a number, "3d" a tuple of three;
     - a tuple of names: the value is one of them, and travels as its index in one byte;
     - a Message subclass: the value is a sequence of those, and travels after a one-byte count.
+
+    A released packet never changes. Where fields have been added since, PACKED says how many of
+    the FIELDS are in it, and the link carries the rest in a packet of their own.
     """
 
     APID = 0
+    PACKED: "int | None" = None
     FIELDS: "tuple[Any, ...]" = ()
 
     def __init__(self, **values: "Any") -> None:

@@ -3,17 +3,18 @@
 Times are nanoseconds of Terrestrial Time since J2000 (2000-01-01T12:00:00 TT). Vectors are GCRF.
 """
 
-from flight.message import Message
+from flight.records.message import Message
 
 OBSERVERS = ("orbit", "ground")
 MAX_ASSETS = 4
+MAX_STARS = 12  # named in one frame
 
 
 class Detection(Message):
     """One unlabelled object seen in a frame. Zero in an optional field means "not measured".
 
-    azimuth_rad, elevation_rad: astrometric direction; in the sensor frame it is
-        (-cos el cos az, cos el sin az, sin el)
+    azimuth_rad, elevation_rad: direction, of the kind that the configuration's `directions` names;
+        in the sensor frame it is (-cos el cos az, cos el sin az, sin el)
     sigma_angle_rad: standard deviation of the direction, on each axis
     range_km: distance to where the object was one light time ago
     sigma_range_km: its standard deviation
@@ -56,6 +57,27 @@ class Frame(Message):
         ("observer", OBSERVERS, "orbit"),
         ("detections", Detection, ()),
     )
+
+
+class Star(Message):
+    """A star that the host has identified in a frame.
+
+    azimuth_rad, elevation_rad, sigma_angle_rad: as it was measured, like a Detection
+    catalog_direction: its unit vector in the ICRS at the frame's date, with no aberration
+    """
+
+    FIELDS = Detection.FIELDS[:3] + (("catalog_direction", "3d"),)
+
+
+class NamedStars(Message):
+    """Stars in the latest frame, as references for the calibration. They are not its detections.
+
+    time_ns: that frame's time
+    stars: 12 at most
+    """
+
+    APID = 0x016
+    FIELDS = (("time_ns", "q"), ("stars", Star))
 
 
 class AssetState(Message):

@@ -2,16 +2,16 @@
 
 from math import isfinite, pi
 
-from flight.config import QUATERNION_TOLERANCE
-from flight.inputs import MAX_ASSETS
 from flight.maths.symmetric import inner
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
-from flight.tracking.sightings import FARTHEST_OBSERVER
+from flight.records.config import QUATERNION_TOLERANCE
+from flight.records.inputs import MAX_ASSETS
+from flight.sensing.sightings import FARTHEST_OBSERVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.inputs import AssetState, Detection, Frame, PriorOrbit
+    from flight.records.inputs import AssetState, Detection, Frame, PriorOrbit
 
 _LOWEST, _FARTHEST = 6300.0, 2e6  # km from the Earth's centre
 _FASTEST = 20.0  # km/s

@@ -1,9 +1,9 @@
 """The protected spacecraft: the platform itself, and up to four with an uplinked ephemeris."""
 
-from flight.journal import NEVER
 from flight.maths.matrix import diagonal
 from flight.orbits.propagator import State
-from flight.tracking.sightings import doubles
+from flight.runtime.journal import NEVER
+from flight.sensing.sightings import doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

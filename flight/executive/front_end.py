@@ -1,12 +1,12 @@
 """The work that comes before all else: queued frames, and what the passing of time brings."""
 
-from flight.journal import NEVER
+from flight.runtime.journal import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.intake import Intake
-    from flight.jobs import Job
-    from flight.journal import Journal
+    from flight.maths.jobs import Job
+    from flight.runtime.journal import Journal
+    from flight.sensing.intake import Intake
     from flight.tracking.track import Track
     from flight.tracking.tracker import Tracker
 

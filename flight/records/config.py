@@ -3,8 +3,13 @@
 from math import isfinite
 
 from flight.maths.vector import norm
-from flight.message import Message
+from flight.records.message import Message
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+DIRECTIONS = ("geometric", "apparent", "star-relative")
 QUATERNION_TOLERANCE = 1e-5  # lets one that was stored in single precision through
 
 
@@ -25,8 +30,9 @@ class Config(Message):
     lever_arm_m: the sensor's place in the body frame, from the centre of mass
     platform_sigma_m, platform_sigma_m_s: navigation error on each axis, unless a frame gives it
     platform_timeout_s: age at which the platform's state counts as unknown
-    pointing_bias_arcsec, range_bias_m: standard deviations of errors that do not average out
-    area_to_mass_m2_kg: of a typical object; sizes the drag and radiation pressure left unmodelled
+    pointing_bias_arcsec, range_bias_m: prior standard deviations of the misalignment about each
+        sensor axis, and of the range bias; zero means "not known", and takes a wide one
+    area_to_mass_m2_kg: of a typical object; the prior for its drag and radiation pressure
     manoeuvre_m_s: typical burn; an object found within its reach after a gap keeps its track
     track_timeout_s: a track with an orbit and no alert is dropped when unseen this long
     snapshot_interval_s: the longest between snapshots, where the application keeps them
@@ -35,10 +41,18 @@ class Config(Message):
     debris_radiance_w_m2_sr: of its surface in the sensor's band; turns intensity into area
     threshold_irradiance_w_m2: the faintest light that the sensor detects
     blur_arcsec: diameter of the image of a point
+    calibrated: 1 declares that the sensor has no systematic error but those stated here
+    directions: what the detections' directions are: "geometric" has light time alone in it,
+        "apparent" is a camera's raw direction, "star-relative" is reduced against star places
+    pointing_drift_arcsec, clock_offset_s: prior standard deviations of each once-an-orbit term of
+        the misalignment, and of the time tags' offset; zero means "not known"
+    late_burn_m_s: a hit is cleared only if an unnoticed burn of this size cannot bring it about
+    max_area_to_mass_m2_kg: likewise for an area-to-mass ratio that the data cannot exclude
     """
 
     APID = 0x001
-    FIELDS = (
+    PACKED = 26
+    FIELDS: "tuple[Any, ...]" = (
         ("max_tracks", "H", 16, 1, 256),
         ("max_detections", "B", 24, 1, 255),
         ("hard_body_m", "d", 10.0, 1e-3, 1e4),
@@ -65,13 +79,22 @@ class Config(Message):
         ("debris_radiance_w_m2_sr", "d", 15.0, 1e-6, 1e6),
         ("threshold_irradiance_w_m2", "d", 1e-14, 1e-24, 1.0),
         ("blur_arcsec", "d", 10.0, 0.0, 3600.0),
+        ("calibrated", "B", 0, 0, 1),
+        ("directions", DIRECTIONS, "geometric", DIRECTIONS[0], DIRECTIONS[-1]),
+        ("pointing_drift_arcsec", "d", 0.0, 0.0, 3600.0),
+        ("clock_offset_s", "d", 0.0, 0.0, 2.0),
+        ("late_burn_m_s", "d", 1.0, 0.0, 100.0),
+        ("max_area_to_mass_m2_kg", "d", 10.0, 0.0, 100.0),
     )
 
     def __init__(self, **values: object) -> None:
         super().__init__(**values)
         for name, kind, default, low, high in self.FIELDS:
             value = getattr(self, name)
-            if not _is_valid(value, kind, default, low, high):
+            if isinstance(kind, tuple):
+                if value not in kind:
+                    raise ValueError(f"{name} is {value}: expected one of {', '.join(kind)}")
+            elif not _is_valid(value, kind, default, low, high):
                 raise ValueError(f"{name} is {value}: expected like {default}, in {low} to {high}")
         w, x, y, z = self.mounting
         if abs(w * w + norm((x, y, z)) ** 2 - 1.0) > 2.0 * QUATERNION_TOLERANCE:

@@ -1,9 +1,9 @@
 """The platform's own orbit, from frame to frame, and whether each new frame continues it."""
 
-from flight.encounter.assets import Ephemeris
-from flight.journal import NEVER
 from flight.maths.vector import norm, subtract
+from flight.orbits.ephemeris import Ephemeris
 from flight.orbits.kepler import propagate
+from flight.runtime.journal import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,15 +2,15 @@
 
 from math import log, sqrt
 
+from flight.association.follower import Follower
 from flight.maths.vector import dot, norm, subtract
-from flight.tracking.follower import Follower
-from flight.tracking.sightings import Sightings, doubles
+from flight.sensing.sightings import Sightings, doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.tracking.sightings import Sighting
+    from flight.sensing.sightings import Sighting
     from flight.tracking.track import Track
 
 WINDOW = 16  # detections that are smoothed together

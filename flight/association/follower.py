@@ -1,6 +1,6 @@
 """A constant-acceleration Kalman filter: follows a direction or a range with no orbit at all."""
 
-from flight.tracking.sightings import doubles
+from flight.sensing.sightings import doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

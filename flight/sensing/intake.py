@@ -2,20 +2,20 @@
 
 from array import array
 
-from flight.clock import to_seconds
 from flight.maths.vector import add_scaled, norm
-from flight.platform import Platform
-from flight.tracking.sensor import rotate, sensor_attitude, sensor_direction
-from flight.tracking.sightings import Sighting, Sightings, remove_rows
-from flight.validation import check_detection, check_frame
+from flight.runtime.clock import to_seconds
+from flight.sensing.platform import Platform
+from flight.sensing.sensor import rotate, sensor_attitude, sensor_direction
+from flight.sensing.sightings import Sighting, Sightings, remove_rows
+from flight.sensing.validation import check_detection, check_frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.config import Config
-    from flight.inputs import AssetState, Frame
-    from flight.journal import Journal
+    from flight.records.config import Config
+    from flight.records.inputs import AssetState, Frame
+    from flight.runtime.journal import Journal
 
 _FULL_FRAMES_QUEUED = 3
 _LONGEST_LATENCY = 10.0  # s by which a frame may lag the ticks

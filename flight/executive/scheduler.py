@@ -1,18 +1,18 @@
 """Sharing out a step between the tracks' jobs: the earliest deadline first."""
 
-from flight.encounter.assessment import assess
-from flight.estimation.determination import determine
-from flight.journal import NEVER
+from flight.runtime.journal import NEVER
+from flight.tracking.assessment import assess
+from flight.tracking.determination import determine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.config import Config
-    from flight.encounter.assets import Ephemeris
     from flight.estimation.measurement import Model
-    from flight.jobs import Job
-    from flight.journal import Journal
+    from flight.maths.jobs import Job
+    from flight.orbits.ephemeris import Ephemeris
+    from flight.records.config import Config
+    from flight.runtime.journal import Journal
     from flight.tracking.track import Track
 
 _GIVE_WAY = 5.0  # s by which another deadline must be earlier to interrupt a job

@@ -1,18 +1,18 @@
 """An orbit from the ground, as normal points: the fit then weighs it like any other evidence."""
 
-from flight.clock import to_seconds
 from flight.estimation.measurement import line_of_sight
-from flight.jobs import finish
+from flight.maths.jobs import finish
 from flight.maths.matrix import diagonal
 from flight.maths.vector import add_scaled, norm, unit
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.propagator import State, advance, without_covariance
-from flight.tracking.sightings import Sighting
+from flight.runtime.clock import to_seconds
+from flight.sensing.sightings import Sighting
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.inputs import PriorOrbit
     from flight.orbits.forces import Forces
+    from flight.records.inputs import PriorOrbit
 
 _POINTS = 3
 _BEHIND = 5000.0  # km

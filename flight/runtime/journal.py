@@ -1,11 +1,11 @@
 """What all parts of the monitor share: the time, the counters, and events to hand over."""
 
-from flight.clock import to_seconds
-from flight.outputs import Refusal, TrackEvent
+from flight.records.outputs import Refusal, TrackEvent
+from flight.runtime.clock import to_seconds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.message import Message
+    from flight.records.message import Message
 
 NEVER = float("inf")
 _MOST_REFUSALS = 8  # events held for a host that submits without stepping; all are counted

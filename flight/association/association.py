@@ -1,16 +1,16 @@
 """Giving each of a frame's unlabelled detections to a tracklet, or starting one with it."""
 
-from flight.tracking.initiation import best_triple
-from flight.tracking.sightings import Sightings
-from flight.tracking.tracklet import LONGEST_GAP, WINDOW, Tracklet
+from flight.association.initiation import best_triple
+from flight.association.tracklet import LONGEST_GAP, WINDOW, Tracklet
+from flight.sensing.sightings import Sightings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.jobs import Job
-    from flight.journal import Journal
-    from flight.tracking.sightings import Sighting
+    from flight.maths.jobs import Job
+    from flight.runtime.journal import Journal
+    from flight.sensing.sightings import Sighting
 
 _SPARE_TRACKLETS = 4  # for chance alignments, and for objects not yet confirmed
 _FRAMES_REMEMBERED = 4  # any longer, and one object's outliers would line up as another

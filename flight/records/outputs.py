@@ -3,7 +3,7 @@
 Each record is also a packet on the link, where a name travels as its index: add names at the end.
 """
 
-from flight.message import Message
+from flight.records.message import Message
 
 STATES = ("nominal", "precaution", "danger")
 VERDICTS = ("clear", "unjudged", "alert")
@@ -32,6 +32,9 @@ DOUBTS = (
     "numerical-fault",
     "overload",
     "nothing-tracked",
+    "constant-bearing",
+    "unexplained-residuals",
+    "possible-manoeuvre",
 )
 REFUSALS = (
     "not-finite",
@@ -110,9 +113,13 @@ class TrackReport(Message):
     diameter_max_m, diameter_min_m: largest and smallest diameter
     mass_kg: mass, from the size and the configured density
     detection_range_km: the farthest that the sensor could see this object
+    asset: the number of the protected asset that this object is, or 0
+    area_to_mass_m2_kg, sigma_area_to_mass_m2_kg: as radiation pressure shows it, for a
+        coefficient of 1.3; the prior's where the data do not tell
     """
 
     APID = 0x121
+    PACKED = 17
     FIELDS = (
         ("track", "I"),
         ("catalog_number", "I", 0),
@@ -131,6 +138,9 @@ class TrackReport(Message):
         ("diameter_min_m", "d", 0.0),
         ("mass_kg", "d", 0.0),
         ("detection_range_km", "d", 0.0),
+        ("asset", "B", 0),
+        ("area_to_mass_m2_kg", "f", 0.0),
+        ("sigma_area_to_mass_m2_kg", "f", 0.0),
     )
 
 
@@ -148,9 +158,12 @@ class Status(Message):
     detections_used: those in a track; the others are false, outliers, or not yet smoothed
     shed: pieces of tracking given up for want of room
     faults: numerical failures, each contained to one job
+    clear_until_ns: every hit on every protected spacecraft is ruled out up to then; 0 if none is
+    fixed_sources: stars and hot pixels that are in view, and kept from becoming tracks
     """
 
     APID = 0x122
+    PACKED = 15
     FIELDS = (
         ("time_ns", "q"),
         ("state", STATES),
@@ -167,6 +180,58 @@ class Status(Message):
         ("detections_used", "I"),
         ("shed", "I"),
         ("faults", "I"),
+        ("clear_until_ns", "q", 0),
+        ("fixed_sources", "H", 0),
+    )
+
+
+class Clearance(Message):
+    """How far ahead one protected spacecraft is known to be safe.
+
+    asset: 0 for the platform, or the number of an uplinked asset
+    clear_until_ns: every hit on it is ruled out up to then; 0 if none is
+    horizon_ns: the end of its look-ahead, beyond which nothing is said
+    """
+
+    APID = 0x123
+    FIELDS = (("asset", "B"), ("clear_until_ns", "q"), ("horizon_ns", "q"))
+
+
+class Calibration(Message):
+    """The sensor's systematic errors as all tracks and references show them, each with its sigma.
+
+    A term that the configuration declares absent is zero, with a sigma of zero. The true sensor
+    frame is the stated one, turned by the rotation vector `misalignment + drift_cos cos L +
+    drift_sin sin L`, where L is the platform's true longitude.
+
+    misalignment_arcsec, sigma_misalignment_arcsec: about the sensor's x, y and z axes
+    drift_cos_arcsec, sigma_drift_cos_arcsec: the part that goes with cos L
+    drift_sin_arcsec, sigma_drift_sin_arcsec: the part that goes with sin L
+    clock_offset_s, sigma_clock_offset_s: an exposure's true time less its tag
+    range_bias_m, sigma_range_bias_m: a measured range less the true one
+    annual_aberration, sigma_annual_aberration: the share of it that the directions lack; near 1
+        they are star-relative, and were not declared so
+    stars: sightings of named stars that have been used
+    steps, step_ns: how often the calibration has jumped and begun afresh, and when it last did
+    """
+
+    APID = 0x124
+    FIELDS = (
+        ("misalignment_arcsec", "3f"),
+        ("sigma_misalignment_arcsec", "3f"),
+        ("drift_cos_arcsec", "3f"),
+        ("sigma_drift_cos_arcsec", "3f"),
+        ("drift_sin_arcsec", "3f"),
+        ("sigma_drift_sin_arcsec", "3f"),
+        ("clock_offset_s", "f"),
+        ("sigma_clock_offset_s", "f"),
+        ("range_bias_m", "f"),
+        ("sigma_range_bias_m", "f"),
+        ("annual_aberration", "f"),
+        ("sigma_annual_aberration", "f"),
+        ("stars", "I"),
+        ("steps", "H"),
+        ("step_ns", "q"),
     )
 
 
@@ -203,6 +268,17 @@ class StateChange(Message):
 
     APID = 0x102
     FIELDS = (("time_ns", "q"), ("state", STATES), ("doubt", DOUBTS))
+
+
+class CalibrationStep(Message):
+    """Event: the sensor's alignment or clock has jumped, and its calibration begins afresh.
+
+    time_ns: the monitor's time
+    step_ns: about when it jumped
+    """
+
+    APID = 0x104
+    FIELDS = (("time_ns", "q"), ("step_ns", "q"))
 
 
 class Refusal(Message):

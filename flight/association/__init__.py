@@ -1,0 +1,1 @@
+"""From unlabelled sightings to tracklets and their normal points, with no orbit."""

@@ -1,0 +1,1 @@
+"""Who runs when: frames first, then the tracks' jobs by deadline."""

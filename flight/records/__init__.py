@@ -1,0 +1,1 @@
+"""What crosses the module's boundary: its configuration, inputs and outputs."""

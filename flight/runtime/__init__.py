@@ -1,0 +1,1 @@
+"""What every stage shares: time, fixed storage, and the journal of events."""

@@ -1,0 +1,1 @@
+"""From the host's frames to checked sightings in the inertial frame."""
