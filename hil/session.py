@@ -3,7 +3,7 @@
 import struct
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,9 +11,17 @@ from flight.link import messages
 from flight.monitor import Monitor
 from flight.orbits.ephemeris import EPHEMERIS_POINTS
 from flight.records.config import Config
-from flight.records.inputs import MAX_ASSETS, AssetState, Frame
+from flight.records.inputs import MAX_ASSETS, MAX_STARS, AssetState, Frame, NamedStars, Star
 from flight.records.message import Message
-from flight.records.outputs import Alert, Conjunction, Refusal, Status, TrackReport
+from flight.records.outputs import (
+    Alert,
+    Calibration,
+    Clearance,
+    Conjunction,
+    Refusal,
+    Status,
+    TrackReport,
+)
 from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
 from ground.formats.tle import ElementSet
@@ -43,6 +51,8 @@ class View:
     status: Status
     tracks: tuple[TrackReport, ...]
     conjunctions: tuple[Conjunction, ...]
+    calibration: Calibration | None = None
+    clearances: tuple[Clearance, ...] = ()
 
 
 class Session(ABC):
@@ -86,12 +96,17 @@ class Session(ABC):
         if self._time_ns is not None:
             self._refresh_priors(self._time_ns)
 
-    def submit(self, frame: Frame, max_steps: int | None = None) -> list[Message]:
+    def submit(
+        self, frame: Frame, max_steps: int | None = None, stars: Sequence[Star] = ()
+    ) -> list[Message]:
+        """Give the monitor a frame, and the stars that the host has named in it, if any."""
         first = len(self.events)
         room = self.config.max_detections + 1  # fits the target's buffer, and is still refused
         if len(frame.detections) > room:
             frame = Frame(**{**frame.as_dict(), "detections": frame.detections[:room]})
         if self._apply(frame):
+            if stars:
+                self._apply(NamedStars(time_ns=frame.time_ns, stars=stars[: MAX_STARS + 1]))
             if frame.observer != "ground" and any(frame.velocity_km_s):
                 self.spacecraft_states[0] = deque([frame])
             self._refresh_assets(frame.time_ns)
@@ -133,7 +148,7 @@ class Session(ABC):
 
     @abstractmethod
     def _apply(self, command: Message) -> bool:
-        """Give the monitor a Frame, AssetState, PriorOrbit, Tick or Flush. False if refused."""
+        """Give the monitor an input, a Tick or a Flush. False if refused."""
 
     @abstractmethod
     def _run(self, max_steps: int) -> bool:
@@ -170,7 +185,13 @@ class DirectSession(Session):
 
     def view(self) -> View:
         monitor = self.monitor
-        return View(monitor.status(), tuple(monitor.tracks()), tuple(monitor.conjunctions()))
+        return View(
+            monitor.status(),
+            tuple(monitor.tracks()),
+            tuple(monitor.conjunctions()),
+            monitor.calibration(),
+            tuple(monitor.clearances()),
+        )
 
     def _apply(self, command: Message) -> bool:
         return messages.apply(command, self.monitor)

@@ -1,7 +1,7 @@
 """The records that exist only on the link, and the list of every packet in each direction."""
 
 from flight.records.config import Config
-from flight.records.inputs import AssetState, Frame, PriorOrbit
+from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
 from flight.records.message import Message
 from flight.records.outputs import (
     Alert,
@@ -215,12 +215,14 @@ TELEMETRY = (Ack, LinkStatus, Housekeeping, Status, TrackReport, Conjunction) + 
 
 
 def apply(command: Message, monitor: "Monitor") -> bool:
-    """Make the call that a Frame, AssetState, PriorOrbit, ClearAsset, Tick or Flush stands for.
+    """Make the call that one of the monitor's inputs, a ClearAsset, a Tick or a Flush stands for.
 
     Returns False if the monitor refused.
     """
     if isinstance(command, Frame):
         return monitor.submit(command)
+    if isinstance(command, NamedStars):
+        return monitor.submit_stars(command)
     if isinstance(command, AssetState):
         return monitor.set_asset_state(command)
     if isinstance(command, PriorOrbit):
