@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from flight.link import packets
 from flight.link.framing import Deframer, enframe
-from flight.link.messages import TELEMETRY, Ack, Hello
+from flight.link.messages import TELEMETRY, Ack, FullConfig, Hello
+from flight.records.config import Config
 from flight.records.message import Message
 from hil.targets import Target
 from hil.targets.base import PortLostError
@@ -46,11 +47,23 @@ class Link:
         self._counts: dict[int, int] = {}
         self._deframer = Deframer(_LONGEST_PACKET)
         self._tail = b""
+        self._version = 1  # of the latest Hello that was accepted
         self.listener: Callable[[Message], None] | None = None
         self._latest: dict[int, bytes] = {}  # by APID
 
     def send(self, command: Message) -> Answer:
-        """Have a command executed exactly once, or raise LinkError."""
+        """Have a command executed exactly once, or raise LinkError.
+
+        After a Hello of version 2 a Config goes as a FullConfig, so that all of it is set.
+        """
+        if type(command) is Config and self._version > 1:
+            command = FullConfig(**command.as_dict())
+        answer = self._deliver(command)
+        if isinstance(command, Hello) and answer.ack.result == "done":
+            self._version = command.version
+        return answer
+
+    def _deliver(self, command: Message) -> Answer:
         packet = packets.encode(command, self._counts)
         frame = enframe(packet)
         if isinstance(command, Hello):

@@ -26,6 +26,7 @@ from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
 from ground.formats.tle import ElementSet
 from ground.time import SECOND_NS, format_utc
+from hil.additions import merge_additions
 from hil.assets import AssetFeed
 from hil.link import DEFAULT_TIMEOUT_S, Answer, Link
 from hil.targets import DEFAULT_BAUD, Target, open_target
@@ -228,12 +229,14 @@ class LinkSession(Session):
 
     def view(self) -> View:
         self._send(messages.Report())
-        status, *records, self.link_status = self._drain()
+        status, *records, self.link_status = merge_additions(self._drain())
         assert isinstance(status, Status)
         return View(
             status,
             tuple(record for record in records if isinstance(record, TrackReport)),
             tuple(record for record in records if isinstance(record, Conjunction)),
+            next(record for record in records if isinstance(record, Calibration)),
+            tuple(record for record in records if isinstance(record, Clearance)),
         )
 
     def close(self) -> None:
@@ -278,6 +281,7 @@ class LinkSession(Session):
             return answer
         if result == "wrong-version" and answer.reply:
             what = f"speaks link version {answer.reply.version}, not {messages.VERSION}"
+            what += ": load this Lookout with `lookout hil deploy`"
         else:
             what = _COMPLAINTS.get(result, f"rejected {type(command).__name__}: {result}")
         raise self.link.target.failure(what)

@@ -2,12 +2,12 @@
 
 from binascii import crc32
 
-from flight.link import messages, packets
+from flight.link import messages, packets, version_1
 from flight.link.framing import Deframer, enframe
 from flight.link.stopwatch import ticks_diff, ticks_us
 from flight.link.supervisor import Supervisor
 from flight.records.config import Config
-from flight.records.inputs import Detection, Frame
+from flight.records.inputs import MAX_STARS, Detection, Frame, NamedStars, Star
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,7 +40,8 @@ class Application:
         self._chunk = bytearray(_CHUNK_SIZE)
         self._taken = self._filled = 0
         self._unsent = b""
-        self._status = messages.LinkStatus()
+        self._status = messages.LinkStatus(version=1)  # a ground of version 1 may only listen
+        self._unbuilt: Any = None  # the Config of a monitor that could not be built
         self._lock_step = False
         self._last_command: Any = None  # (APID, sequence count, CRC)
         self._last_answer = b""
@@ -101,14 +102,23 @@ class Application:
         if 0 <= ticks_diff(ticks_us(), self._beacon) < _BEACON_US:
             return b""
         self._beacon = ticks_us()
-        self._supervisor.repeat_alerts()
-        return self._encode(self._supervisor.housekeeping())
+        supervisor = self._supervisor
+        health = supervisor.housekeeping()
+        if self._status.version > 1:
+            supervisor.packets.append(
+                self._encode(messages.additions(messages.StatusAdditions, health))
+            )
+        supervisor.repeat_alerts()
+        return self._spoken(self._encode(health))
 
     def _size_buffer(self) -> None:
+        """One detection or star too many still fits, so that it is refused by name."""
         size = packets.end_of(Frame)
-        if self.monitor:  # one detection too many still fits, so that it is refused by name
+        if self.monitor:
             size += (self.monitor.config.max_detections + 1) * packets.end_of(Detection)
-        self._deframer = Deframer(packets.HEADER_SIZE + max(size, packets.end_of(Config)))
+        stars = packets.end_of(NamedStars) + (MAX_STARS + 1) * packets.end_of(Star)
+        size = max(size, stars, packets.end_of(messages.FullConfig))
+        self._deframer = Deframer(packets.HEADER_SIZE + size)
 
     def _receive(self) -> bool:
         """Take bytes as far as the end of one frame. Returns whether there were any."""
@@ -150,13 +160,10 @@ class Application:
         result = "done"
         reply: Message | None = None
         if isinstance(command, messages.Hello):
-            result, reply = self._greet(command), self._status
+            result, reply = self._greet(command)
         elif isinstance(command, Config):
-            if monitor and monitor.reconfigure(command):
-                supervisor.must_save = True
-            else:
-                monitor = None
-                result = self._restart(command)
+            monitor = None  # or a restart could not free it
+            result = self._configure(command)
         elif not monitor:
             result = "not-configured"
         elif supervisor.was_restored and not self._status.restored:
@@ -178,24 +185,37 @@ class Application:
             return
         else:
             result = "wrong-mode"
-        self._answer(result, self._encode(reply) if reply else b"")
+        self._answer(result, self._spoken(self._encode(reply)) if reply else b"")
 
-    def _greet(self, hello: messages.Hello) -> str:
+    def _greet(self, hello: messages.Hello) -> "tuple[str, Message]":
+        if not 1 <= hello.version <= messages.VERSION:
+            return "wrong-version", messages.LinkStatus()
         supervisor = self._supervisor
         self._status = messages.LinkStatus(
+            version=hello.version,
             configured=bool(self.monitor),
             restored=supervisor.was_restored,
             time_ns=self.monitor.time_ns if self.monitor else 0,
         )
-        if hello.version != messages.VERSION:
-            return "wrong-version"
         self._lock_step = hello.mode == "lock-step"
         supervisor.trim()
         supervisor.repeat_alerts()
+        return "done", self._status
+
+    def _configure(self, command: Config) -> str:
+        values = command.as_dict()
+        held = self.monitor.config if self.monitor else self._unbuilt
+        if held:  # what the packet lacks stays as it is
+            for field in Config.FIELDS[command.PACKED :]:
+                values[field[0]] = getattr(held, field[0])
+        config = Config(**values)
+        if not (self.monitor and self.monitor.reconfigure(config)):
+            return self._restart(config)
+        self._supervisor.must_save = True
         return "done"
 
     def _restart(self, config: Config) -> str:
-        self._report = None
+        self._report, self._unbuilt = None, config
         try:
             self._supervisor.restart(config)
             self._size_buffer()
@@ -203,23 +223,38 @@ class Application:
             return "no-memory"
         except RuntimeError:
             return "single-precision"
+        self._unbuilt = None
         return "done"
 
     def _reports(self) -> "Iterator[Message]":
-        yield self.monitor.status()
-        yield from self.monitor.tracks()
-        yield from self.monitor.conjunctions()
+        monitor = self.monitor
+        record = monitor.status()
+        yield record
+        yield messages.additions(messages.StatusAdditions, record)
+        for record in monitor.tracks():
+            yield record
+            yield messages.additions(messages.TrackAdditions, record)
+        yield from monitor.conjunctions()
+        yield from monitor.clearances()
+        yield monitor.calibration()
         yield self._status
 
     def _next_packet(self) -> bytes:
         """In lock step the monitor waits while this has more, so a report is of one moment."""
-        if self._supervisor.packets:
-            return self._supervisor.packets.pop(0)
-        if self._report:
+        packet, waiting = b"", self._supervisor.packets
+        while waiting and not packet:
+            packet = self._spoken(waiting.pop(0))
+        if self._report and not packet:
             for message in self._report:
-                return self._encode(message)
+                packet = self._spoken(self._encode(message))
+                if packet:
+                    return packet
             self._report = None
-        return b""
+        return packet
+
+    def _spoken(self, packet: bytes) -> bytes:
+        """Translated only as it leaves: a Hello may change the version while it waits."""
+        return packet if self._status.version > 1 else version_1.translate(packet)
 
     def _continue_run(self) -> None:
         reply = self._next_packet()

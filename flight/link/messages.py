@@ -5,6 +5,9 @@ from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
 from flight.records.message import Message
 from flight.records.outputs import (
     Alert,
+    Calibration,
+    CalibrationStep,
+    Clearance,
     Conjunction,
     Refusal,
     StateChange,
@@ -17,7 +20,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.monitor import Monitor
 
-VERSION = 1  # of the whole dictionary: raise it when the layout of any packet changes
+VERSION = 2  # of the whole dictionary. A new one adds packets, and changes none
 MODES = ("free-running", "lock-step")
 RESULTS = (
     "done",
@@ -38,12 +41,19 @@ RESULTS = (
 class Hello(Message):
     """Command: open a conversation, and zero the link's counters. The reply is a LinkStatus.
 
-    version: of the sender's dictionary; the mode is taken only if it is the receiver's too
+    version: of the sender's dictionary, in which it is then served; an unknown one changes nothing
     mode: in "lock-step" the monitor steps and packets are sent only as commands ask
     """
 
     APID = 0x002
     FIELDS = (("version", "H", VERSION), ("mode", MODES))
+
+
+class FullConfig(Config):
+    """Command: every parameter at once. A Config packet leaves those that it lacks as they are."""
+
+    APID = 0x008
+    PACKED = len(Config.FIELDS)
 
 
 class Run(Message):
@@ -58,6 +68,9 @@ class Run(Message):
 
 class Report(Message):
     """Command: queue a Status, every TrackReport, every Conjunction, and last a LinkStatus.
+
+    From version 2 each Status and TrackReport is followed by its additions, and every Clearance
+    and the Calibration come before the LinkStatus.
 
     spare: zero; a space packet cannot be empty
     """
@@ -149,6 +162,20 @@ class Housekeeping(Message):
     ) + Status.FIELDS
 
 
+class StatusAdditions(Message):
+    """The rest of the Status, or the unasked Housekeeping, that was sent just before."""
+
+    APID = 0x125
+    FIELDS = Status.FIELDS[:1] + Status.FIELDS[Status.PACKED :]
+
+
+class TrackAdditions(Message):
+    """The rest of the TrackReport that was sent just before."""
+
+    APID = 0x126
+    FIELDS = TrackReport.FIELDS[:1] + TrackReport.FIELDS[TrackReport.PACKED :]
+
+
 class Ack(Message):
     """The end of the answer to a command, or word of a frame that could not be read.
 
@@ -174,7 +201,7 @@ class Ack(Message):
 class LinkStatus(Message):
     """The application's version, and its counters since the last Hello.
 
-    version: of its dictionary
+    version: of the dictionary that it speaks: 1 until a Hello; after "wrong-version", its newest
     corrupt: frames that failed their CRC or overflowed the buffer
     rejected: intact packets that were not executed
     repeated: commands that came again, and were answered again without being executed
@@ -208,10 +235,28 @@ COMMANDS = (
     AcknowledgeAlert,
     Housekeep,
     Restart,
+    NamedStars,
+    FullConfig,
 )
 LASTING = (AssetState, ClearAsset, PriorOrbit, Flush)  # commands that call for a snapshot
-EVENTS = (Alert, TrackEvent, StateChange, Refusal)
-TELEMETRY = (Ack, LinkStatus, Housekeeping, Status, TrackReport, Conjunction) + EVENTS
+EVENTS = (Alert, TrackEvent, StateChange, Refusal, CalibrationStep)
+TELEMETRY = (
+    Ack,
+    LinkStatus,
+    Housekeeping,
+    Status,
+    TrackReport,
+    Conjunction,
+    StatusAdditions,
+    TrackAdditions,
+    Clearance,
+    Calibration,
+) + EVENTS
+
+
+def additions(kind: "type[Message]", record: Message) -> Message:
+    """What the record's own packet lacks, as StatusAdditions or TrackAdditions."""
+    return kind(**{field[0]: getattr(record, field[0]) for field in kind.FIELDS})
 
 
 def apply(command: Message, monitor: "Monitor") -> bool:

@@ -7,7 +7,7 @@ from flight.link.outbox import SLOTS, Outbox
 from flight.link.packets import encode
 from flight.link.stopwatch import ticks_diff, ticks_us
 from flight.monitor import Monitor
-from flight.records.outputs import Alert, TrackEvent
+from flight.records.outputs import Alert, CalibrationStep, TrackEvent
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Supervisor:
             if isinstance(event, Alert):
                 self._dropped += not self.outbox.note(event)
                 self.must_save |= event.change in ("raised", "cleared", "passed")
-            self.must_save |= isinstance(event, TrackEvent)
+            self.must_save |= isinstance(event, (TrackEvent, CalibrationStep))
         interval_ns = int(1e9 * self.monitor.config.snapshot_interval_s)
         self.must_save |= abs(self.monitor.time_ns - self._saved_ns) >= interval_ns
         return True

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from flight.link.messages import VERSION
 from flight.link.packets import HEADER_SIZE
+from flight.link.version_1 import NEAREST_DOUBTS
 from hil.dictionary.records import EPOCH, Field, Record, commands, telemetry
 
 _INTRODUCTION = f"""\
@@ -37,16 +38,22 @@ It is XTCE 1.2, and describes packets once they are deframed. Every packet is a 
 `MetaCommand`. A parameter is named `Packet_field`, and an element of a vector `Packet_field_0`.
 In the command `Frame` the detections are an array of aggregates. Not every decoder reads those, so
 in the container they are one binary parameter, whose size follows from `Frame_detections_count`;
-the container `Detection` decodes each piece of it.
+the container `Detection` decodes each piece of it. So it is with `NamedStars` and `Star`.
+
+## Versions
+
+A version adds packets and names, and changes none. A ground of [version 1](link.md#versions) is
+sent no packet whose "since" is 2, and is told these doubts by the nearest name that it has:
 """
 
 
 def to_markdown() -> str:
     sections = {"Commands": commands(), "Telemetry": telemetry()}
-    blocks = [_INTRODUCTION.rstrip()]
+    doubts = [(f"`{new}`", f"`{old}`") for new, old in NEAREST_DOUBTS.items()]
+    blocks = [_INTRODUCTION.rstrip(), _table(("doubt", "in version 1"), doubts)]
     for title, records in sections.items():
-        rows = [(f"0x{r.apid:03X}", _link(r), _size(r), r.summary) for r in records]
-        blocks += [f"## {title}", _table(("APID", "packet", "size", "purpose"), rows)]
+        rows = [(f"0x{r.apid:03X}", _link(r), _size(r), str(r.since), r.summary) for r in records]
+        blocks += [f"## {title}", _table(("APID", "packet", "size", "since", "purpose"), rows)]
         for record in records:
             blocks += _section(record)
     return "\n\n".join(blocks) + "\n"

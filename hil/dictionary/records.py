@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from struct import calcsize
 from typing import Any
 
-from flight.link import messages
+from flight.link import messages, version_1
+from flight.records.inputs import NamedStars
 from flight.records.message import Message
+from hil.additions import COMPLETED
 
 EPOCH = "2000-01-01T12:00:00 TT"
 # A field's name ends in its unit. The longest suffix comes first.
@@ -28,6 +30,7 @@ _UNITS = {
     "_m": "m",
     "_s": "s",
 }
+_SINCE_VERSION_2 = (messages.FullConfig, NamedStars, *version_1.UNKNOWN_TELEMETRY)
 _ENTRY = re.compile(r"^(\w+(?:, \w+)*): (.*(?:\n .*)*)", re.MULTILINE)
 
 
@@ -68,6 +71,7 @@ class Record:
     apid: int
     summary: str
     fields: tuple[Field, ...]
+    since: int = 1  # the version of the dictionary that added it
 
     @property
     def size(self) -> int:
@@ -91,8 +95,9 @@ def describe(record: type[Message]) -> Record:
     """Raises LookupError if a field is not described."""
     title, rest = _docstring(record)
     summary = " ".join(f"{title} {_ENTRY.sub('', rest)}".split())
-    fields = tuple(_field(record, declared) for declared in record.FIELDS)
-    return Record(record.__name__, record.APID, summary, fields)
+    fields = tuple(_field(record, declared) for declared in record.FIELDS[: record.PACKED])
+    since = 2 if record in _SINCE_VERSION_2 else 1
+    return Record(record.__name__, record.APID, summary, fields, since)
 
 
 def _docstring(record: type[Message]) -> tuple[str, str]:
@@ -104,7 +109,8 @@ def _docstring(record: type[Message]) -> tuple[str, str]:
 def _field(record: type[Message], declared: tuple[Any, ...]) -> Field:
     name, kind, *rest = declared
     unit = next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "")
-    common = name, _meaning(record, declared), unit, rest[0] if rest else None, tuple(rest[1:])
+    limits = tuple(rest[1:]) if isinstance(kind, str) else ()
+    common = name, _meaning(record, declared), unit, rest[0] if rest else None, limits
     if isinstance(kind, str):
         return Field(*common, code=kind[-1], count=int(kind[:-1] or 1))
     if isinstance(kind, tuple):
@@ -113,9 +119,10 @@ def _field(record: type[Message], declared: tuple[Any, ...]) -> Field:
 
 
 def _meaning(record: type[Message], declared: tuple[Any, ...]) -> str:
-    """From the record's docstring, or that of the record whose fields it ends with."""
-    lenders = [r for r in messages.TELEMETRY if record.FIELDS[-len(r.FIELDS) :] == r.FIELDS]
-    for source in (record, *lenders):
+    """From the record's docstring, or that of the record whose fields it ends with or adds."""
+    records = messages.COMMANDS + messages.TELEMETRY
+    lenders = [r for r in records if record.FIELDS[-len(r.FIELDS) :] == r.FIELDS]
+    for source in (record, *lenders, *COMPLETED.get(record, ())):
         for names, text in _ENTRY.findall(_docstring(source)[1]):
             if declared[0] in names.split(", "):
                 return " ".join((f"{names}: {text}" if "," in names else text).split())

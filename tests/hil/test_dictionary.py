@@ -9,7 +9,7 @@ import space_packet_parser
 from space_packet_parser.xtce.validation import validate_xtce
 from spacepackets.ccsds.spacepacket import PacketType, SpacePacketHeader
 
-from flight import Alert, AssetState, Config, Frame, PriorOrbit
+from flight import Alert, AssetState, CalibrationStep, Config, Frame, NamedStars, PriorOrbit, Star
 from flight.link import messages, packets
 from flight.link.framing import Deframer
 from flight.records.message import Message
@@ -20,6 +20,7 @@ from hil.targets import Target, open_target
 from tests.flight.test_warning import crossing
 
 RECORDS = messages.COMMANDS + messages.TELEMETRY
+STAR = Star(azimuth_rad=0.0, elevation_rad=0.0, sigma_angle_rad=1e-5, catalog_direction=(-1, 0, 0))
 
 
 class Tap(Target):
@@ -57,6 +58,7 @@ def recorded():
         for command in (
             Frame(**last.as_dict() | {"detections": ()}),
             Frame(**last.as_dict() | {"detections": list(frames[0].detections) * 3}),
+            NamedStars(time_ns=last.time_ns, stars=[STAR] * 2),
             AssetState(asset=1, **state),
             messages.ClearAsset(asset=1),
             PriorOrbit(catalog_number=5, sigma_along_km=1.0, sigma_across_km=0.2, **state),
@@ -65,11 +67,13 @@ def recorded():
         ):
             session.link.send(command)
         session.run()
-    return [bytes(p) for p in map(Deframer(4096).push, tap.uplink + tap.downlink) if p]
+    heard = [bytes(p) for p in map(Deframer(4096).push, tap.uplink + tap.downlink) if p]
+    unprovoked = Config(), CalibrationStep(time_ns=2, step_ns=1)
+    return heard + [packets.encode(message, {}) for message in unprovoked]
 
 
 def assert_same(definition, parsed, message):
-    for name, value in message.as_dict().items():
+    for name, value in list(message.as_dict().items())[: message.PACKED]:
         key = f"{type(message).__name__}_{name}"
         if isinstance(value, tuple):
             assert tuple(parsed[f"{key}_{index}"] for index in range(len(value))) == value
@@ -78,7 +82,7 @@ def assert_same(definition, parsed, message):
             for index, item in enumerate(value):
                 size = len(parsed[key]) // len(value)
                 piece = parsed[key][index * size : (index + 1) * size]
-                inner = definition.parse_bytes(piece, root_container_name="Detection")
+                inner = definition.parse_bytes(piece, root_container_name=type(item).__name__)
                 assert_same(definition, inner, item)
         else:
             assert parsed[key] == value, key
@@ -142,7 +146,9 @@ def test_meta_commands_have_the_header_and_length_of_the_real_ones(xtce, recorde
                 size = int(entry.get("sizeInBits"))
                 assert int(left[:size], 2) == int(fixed, 16)
             else:
-                size = bits(kinds[entry.get("argumentRef")], len(getattr(ours, "detections", ())))
+                name = entry.get("argumentRef")
+                items = getattr(ours, name) if name in ("detections", "stars") else ()
+                size = bits(kinds[name], len(items))
             assert size <= len(left)
             left = left[size:]
         assert not left

@@ -8,9 +8,10 @@ from array import array
 from pathlib import Path
 from struct import calcsize
 
-from flight import Alert, AssetState, Config, PriorOrbit, snapshot
+from flight import Alert, AssetState, Config, NamedStars, PriorOrbit, Star, snapshot
 from flight.link import messages, packets
 from flight.link.outbox import Outbox
+from flight.sensing.sensor import rotate, sensor_direction
 from hil.targets.interpreter import micropython_command, stage_library
 from tests.flight.skies import Host
 from tests.flight.test_warning import crossing
@@ -71,9 +72,11 @@ def _commands(frames, config, alert):
     }
     return [
         *frames[:4],
+        NamedStars(time_ns=frames[3].time_ns, stars=[_star_behind(frames[3])] * 2),
         AssetState(asset=1, **state),
         PriorOrbit(catalog_number=5, sigma_along_km=1.0, sigma_across_km=0.2, **state),
         config,
+        messages.FullConfig(**config.as_dict()),
         messages.Run(max_steps=1),
         messages.Report(),
         *frames[4:8],
@@ -83,13 +86,21 @@ def _commands(frames, config, alert):
         messages.Tick(time_ns=frames[8].time_ns),
         messages.Flush(),
         messages.Restart(),
+        messages.Hello(version=1, mode="lock-step"),
         messages.Hello(mode="lock-step"),
     ]
 
 
+def _star_behind(frame):
+    seen = frame.detections[0].as_dict()
+    measured = {name: seen[name] for name in ("azimuth_rad", "elevation_rad", "sigma_angle_rad")}
+    direction = sensor_direction(seen["azimuth_rad"], seen["elevation_rad"])
+    return Star(catalog_direction=rotate(frame.attitude, direction), **measured)
+
+
 def _formats(message):
     """The struct format of each number in a record's packet."""
-    for name, kind, *_ in message.FIELDS:
+    for name, kind, *_ in message.FIELDS[: message.PACKED]:
         if isinstance(kind, str):
             yield from [">" + kind[-1]] * int(kind[:-1] or 1)
             continue

@@ -112,7 +112,7 @@ def test_every_refusal_is_reported_and_counted():
     assert decoded(ground.exchange(ground.frame(frame(1))[:40] + b"\x7e"))[0].result == "corrupt"
     assert decoded(ground.exchange(enframe(b"\x10\xff\xc0\0\0\0\0")))[0].result == "unknown-apid"
     assert ground.send(LinkStatus()) == []  # an echo is counted, but not answered
-    assert ground.send(Report())[-1] == LinkStatus(corrupt=1, rejected=3)
+    assert ground.send(Report())[-1] == LinkStatus(version=1, corrupt=1, rejected=3)
 
 
 def test_an_invalid_configuration_leaves_the_monitor_running():

@@ -30,9 +30,10 @@ def values(kind):
 
 
 def instances(record):
-    if record is Config:
-        return st.builds(Config, max_tracks=st.integers(1, 256))
-    return st.builds(record, **{field[0]: values(field[1]) for field in record.FIELDS})
+    if issubclass(record, Config):
+        return st.builds(record, max_tracks=st.integers(1, 256))
+    packed = record.FIELDS[: record.PACKED]
+    return st.builds(record, **{field[0]: values(field[1]) for field in packed})
 
 
 def with_header(apid, data):

@@ -94,7 +94,8 @@ def test_an_alert_is_repeated_with_housekeeping_until_it_is_acknowledged(clock):
     assert alerts(board.send(Hello(mode="free-running"))) == [alert]
     board.send(acknowledgement(alert))
     clock[0] += 2_000_000
-    (health,) = board.hear()
+    health, additions = board.hear()
+    assert additions.clear_until_ns == board.application.monitor.status().clear_until_ns
     assert (health.unacknowledged, health.alerts) == (0, 1)
     assert health.worst_step_us > 0
 
