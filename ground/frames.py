@@ -133,7 +133,8 @@ class Site:
 def apparent_to_astrometric(direction: ArrayLike, observer_velocity_km_s: ArrayLike) -> NDArray:
     """Remove the aberration of the observer's own GCRF velocity: 5 arcsec in LEO.
 
-    The Earth's motion about the Sun plays no part, because GCRF shares it.
+    The Earth's motion about the Sun plays no part, because GCRF shares it. Astrometric here means
+    geometric, with light time only.
     """
     return _aberrate(direction, -np.asarray(observer_velocity_km_s))
 
@@ -142,6 +143,7 @@ def star_relative_to_astrometric(time_ns: ArrayLike, direction: ArrayLike) -> ND
     """Correct a direction measured against stars' catalogue places for annual aberration.
 
     Such a reduction takes the stars' 20 arcsec out of a satellite too, which never had it.
+    Astrometric here means geometric, with light time only; Horizons uses the word for the input.
     """
     _, barycentric = erfa.epv00(*julian_date(time_ns))
     return _aberrate(direction, barycentric["v"] * (erfa.DAU / 1000.0 / erfa.DAYSEC))

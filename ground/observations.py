@@ -18,13 +18,15 @@ Quaternion = tuple[float, float, float, float]
 class Observation:
     """A direction to an object at an instant. Vectors are GCRF; None means "not measured".
 
-    direction: astrometric unit vector, from the observer to the object one light time earlier
+    direction: geometric unit vector, from the observer to the object one light time earlier;
+        from `read_as_measured`, of the kind that the options declare
     sigma_rad: its standard deviation on each axis
     azimuth_rad, elevation_rad, attitude: the same direction in the sensor frame, and the unit
         quaternion (w, x, y, z) from there to GCRF, where the file gave it that way
     on_ground: the observer turns with the Earth, and has no orbit
     image_major_rad, image_minor_rad: the largest and smallest diameter of the object's image
     sigma_time_s: the uncertainty of the time tag, which is not part of sigma_rad
+    star_direction: where the row is a star that the host has named, its place in the ICRS
     line, row: where it stands in its file, and among the data rows there, both from 1
     """
 
@@ -44,6 +46,7 @@ class Observation:
     image_major_rad: float | None = None
     image_minor_rad: float | None = None
     sigma_time_s: float | None = None
+    star_direction: Vector | None = None
     line: int = 0
     row: int = 0
 

@@ -131,4 +131,6 @@ def _replay(
         print(printable(f"PASS: all {same}"))
     else:
         print(printable(f"FAIL: {same}; then {result['difference']}"))
+        if result["explanation"]:
+            print(f"Why: {result['explanation']}")
     raise Exit(0 if result["passed"] else FAILED)

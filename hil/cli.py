@@ -42,6 +42,10 @@ def replay(
     spacecraft_mass_kg: Annotated[
         float | None, Option(help="Decides whether a hit is catastrophic.  [default: 1000]")
     ] = None,
+    calibrated: Annotated[
+        bool,
+        Option("--calibrated", help="Directions, times and ranges have no systematic error."),
+    ] = False,
     assignments: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Any setting of the monitor. May be repeated."),
@@ -78,6 +82,7 @@ def replay(
         "hard_body_m": hard_body_m,
         "alert_probability": alert_probability,
         "spacecraft_mass_kg": spacecraft_mass_kg,
+        "calibrated": 1 if calibrated else None,
     }
     settings = {name: value for name, value in flags.items() if value is not None}
     assigned = parse_settings(assignments or ())

@@ -38,13 +38,16 @@ Frame = Annotated[
     ),
 ]
 Apparent = Annotated[
-    bool, Option("--apparent", help="Directions include the aberration of the observer's motion.")
+    bool,
+    Option(
+        "--apparent", help="Directions are a camera's raw ones, with the observer's aberration."
+    ),
 ]
 StarRelative = Annotated[
     bool,
     Option(
         "--star-relative",
-        help="Directions come from a plate solution, uncorrected for annual aberration.",
+        help="Directions are reduced against stars, as a plate solution's or Horizons' are.",
     ),
 ]
 

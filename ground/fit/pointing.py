@@ -47,7 +47,7 @@ def predicted_ephemeris(fit: Fit, times_ns: ArrayLike, name: str) -> TabulatedEp
 def pointing_table(fit: Fit, site: Site, times_ns: ArrayLike) -> dict[str, NDArray]:
     """Columns by name, for the instants at which the object is above the site's horizon.
 
-    RA and Dec are astrometric GCRF. Azimuth (east of north) and elevation have no refraction.
+    RA and Dec are geometric, in GCRF. Azimuth (east of north) and elevation have no refraction.
     sigma_arcsec is along the longer axis of the error ellipse on the sky.
     """
     times = np.asarray(times_ns, dtype=np.int64)

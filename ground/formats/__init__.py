@@ -8,6 +8,7 @@ from ground.formats.ccsds.opm_writer import write_opm
 from ground.formats.ccsds.tdm_writer import write_tdm
 from ground.formats.observation_writer import write_observations
 from ground.formats.reading import (
+    read_as_measured,
     read_catalog,
     read_cdm,
     read_ephemeris,
@@ -23,6 +24,7 @@ __all__ = [
     "Cdm",
     "CdmObject",
     "ElementSet",
+    "read_as_measured",
     "read_catalog",
     "read_cdm",
     "read_ephemeris",

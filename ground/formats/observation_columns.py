@@ -52,6 +52,8 @@ SCHEMA = Schema(
         "day_count": Column("mjd jd juliandate mjdobs unixtime", _TIME),
         "ra": Column("ra rightascension alpha \u03b1", _units(_DEGREES, _HOURS, _RADIANS)),
         "dec": Column("dec declination decl de delta \u03b4", _ANGLE),
+        "star_ra": Column("starra starrightascension", _units(_DEGREES, _HOURS, _RADIANS)),
+        "star_dec": Column("stardec stardeclination", _ANGLE),
         "minutes": Column("ram ramin decm decmin decarcmin dem"),
         "az": Column("az azimuth", _ANGLE, strict=False),
         "el": Column("el elevation elev", _ANGLE, strict=False),

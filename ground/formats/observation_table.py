@@ -24,6 +24,7 @@ MAX_ROWS = 1_000_000
 
 _QUATERNION = ("q_w", "q_x", "q_y", "q_z")
 _POSITION, _VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
+_STAR = ("star_ra", "star_dec")
 _CORE = {"time", "date", "ra", "dec", "az", "el", *_QUATERNION, *_POSITION, *_VELOCITY}
 _BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "none"}
 _QUATERNION_TOLERANCE = 1e-4  # rounding to four decimals stays inside this
@@ -73,6 +74,8 @@ def _check_columns(table: Table, options: ReadOptions) -> None:
             f"there is no column for {', '.join(sorted(missing))}: a direction needs ra_deg and"
             " dec_deg, or az_deg, el_deg and the sensor's attitude q_w, q_x, q_y, q_z"
         )
+    if len(missing := set(_STAR) - present) == 1:
+        raise InputError(f"there is no column for {min(missing)}_deg: a star's place needs both")
     has_position = set(_POSITION) <= present
     if options.site or options.observer:
         if has_position:
@@ -113,8 +116,7 @@ class _RowReader:
             attitude = self._attitude()
             x, y, z = rotate(attitude, sensor_direction(azimuth, elevation))
         else:
-            ra, dec = self._angle("ra", 2 * pi), self._angle("dec", pi / 2)
-            x, y, z = cos(dec) * cos(ra), cos(dec) * sin(ra), sin(dec)
+            x, y, z = self._direction("ra", "dec")
         position, velocity = self._observer()
         range_km = self._positive("range", 1e7)
         sigma_range_km = range_km and self._positive("sigma_range", 1e7)
@@ -136,6 +138,7 @@ class _RowReader:
             irradiance_w_m2=self._irradiance(),
             image_major_rad=major,
             image_minor_rad=minor,
+            star_direction=self._star(),
             line=row.line,
             row=row.number,
         )
@@ -189,6 +192,17 @@ class _RowReader:
             return True
         return "ra" not in self._cells and all(k in self._cells for k in ("az", "el", *_QUATERNION))
 
+    def _direction(self, ra_key: str, dec_key: str) -> Vector:
+        ra, dec = self._angle(ra_key, 2 * pi), self._angle(dec_key, pi / 2)
+        return cos(dec) * cos(ra), cos(dec) * sin(ra), sin(dec)
+
+    def _star(self) -> Vector | None:
+        if self._cells.keys().isdisjoint(_STAR):
+            return None
+        if "range" in self._cells:
+            raise self._refusal("range", "the row names a star, and a star has no range")
+        return self._direction(*_STAR)
+
     def _angle(self, key: str, limit: float) -> float:
         cell = self._cell(key)
         try:
@@ -196,7 +210,7 @@ class _RowReader:
         except InputError:
             if not (sexagesimal := parse_sexagesimal(cell)):
                 raise
-            bare_ra = key == "ra" and not self._columns[key].unit
+            bare_ra = key in ("ra", "star_ra") and not self._columns[key].unit
             by_heading = HOUR if bare_ra else self._factors[key]
             factor = {"hours": HOUR, "deg": DEGREE}.get(sexagesimal.unit, by_heading)
             angle = sexagesimal.value * factor

@@ -10,7 +10,7 @@ from ground.errors import FilePath
 from ground.files import write_atomically
 from ground.formats.observation_table import VERSION, VERSION_COMMENT
 from ground.formats.table import spreadsheet_safe
-from ground.observations import Observation
+from ground.observations import Observation, Vector
 from ground.time import format_utc
 
 
@@ -28,14 +28,9 @@ def write_observations(path: FilePath, observations: Iterable[Observation]) -> N
 
 
 def _cells(each: Observation) -> dict[str, str]:
-    x, y, z = each.direction
     cells = {"utc": format_utc(each.time_ns), "tracklet": spreadsheet_safe(each.tracklet or "")}
     for headings, values, unit in (
-        (
-            "ra_deg dec_deg",
-            None if each.attitude else (atan2(y, x) % (2 * pi), atan2(z, hypot(x, y))),
-            DEGREE,
-        ),
+        ("ra_deg dec_deg", None if each.attitude else _ra_dec(each.direction), DEGREE),
         ("az_deg el_deg", each.attitude and (each.azimuth_rad, each.elevation_rad), DEGREE),
         ("sigma_arcsec", (each.sigma_rad,), ARCSEC),
         ("range_km sigma_range_km", (each.range_km, each.sigma_range_km), 1.0),
@@ -48,8 +43,14 @@ def _cells(each: Observation) -> dict[str, str]:
             (each.image_major_rad, each.image_minor_rad),
             ARCSEC,
         ),
+        ("star_ra_deg star_dec_deg", each.star_direction and _ra_dec(each.star_direction), DEGREE),
     ):
         for k, heading in enumerate(headings.split()):
             value = values[k] if values else None
             cells[heading] = "" if value is None else f"{value / unit:.15g}"
     return cells
+
+
+def _ra_dec(direction: Vector) -> tuple[float, float]:
+    x, y, z = direction
+    return atan2(y, x) % (2 * pi), atan2(z, hypot(x, y))

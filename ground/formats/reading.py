@@ -45,9 +45,37 @@ def read_observations(path: FilePath, options: ReadOptions | None = None) -> lis
 def read_observations_lenient(
     path: FilePath, options: ReadOptions | None = None
 ) -> tuple[list[Observation], list[InputError]]:
-    """The good rows, and an error for each bad one. A file with no good row still raises."""
+    """The good rows, and an error for each bad one. A file with no good row still raises.
+
+    Rows that are named stars are left out, with a warning.
+    """
+    rows, refusals = _read_rows(path, options or ReadOptions(), as_measured=False)
+    observations = [row for row in rows if not row.star_direction]
+    if not observations:
+        raise refusals[0] if refusals else InputError("has only named stars", path)
+    if stars := len(rows) - len(observations):
+        message = f"{path}: rows that are named stars are left out ({stars:,}); replay uses them"
+        warnings.warn(message, LookoutWarning, stacklevel=2)
+    return observations, refusals
+
+
+def read_as_measured(
+    path: FilePath, options: ReadOptions | None = None
+) -> tuple[list[Observation], list[InputError]]:
+    """As `read_observations_lenient`, but what a sensor would give the flight module.
+
+    Named stars are kept, and directions stay apparent or star-relative if `options` say they are.
+    """
+    return _read_rows(path, options or ReadOptions(), as_measured=True)
+
+
+def _read_rows(
+    path: FilePath, options: ReadOptions, *, as_measured: bool
+) -> tuple[list[Observation], list[InputError]]:
     file = _File(path)
-    stated, options = _stated_observations(file, options or ReadOptions())
+    stated, options = _stated_observations(file, options)
+    if as_measured:  # only now: a TDM's reader must know which correction is not left to it
+        options = replace(options, apparent=False, star_relative=False)
     observations, refusals = _sift(stated)
     if observations:
         observations, more = _sift(reduce_observations(observations, options, file.path))

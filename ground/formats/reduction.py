@@ -1,8 +1,8 @@
-"""From observations as a file gives them to astrometric ones in GCRF, with their observer."""
+"""From observations as a file gives them to geometric ones in GCRF, with their observer."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import atan2, hypot, isnan, nan, pi
+from math import asin, atan2, degrees, dist, hypot, isnan, nan, pi
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from ground import frames
 from ground.errors import InputError
-from ground.observations import Observation, ReadOptions
+from ground.observations import Observation, ReadOptions, Vector
 
 _LOWEST_KM, _HIGHEST_GROUND_KM, _FARTHEST_KM = 6340.0, 6400.0, 2e6
 _FASTEST_KM_S = 100.0
+_FARTHEST_STAR_DEG = 5.0  # five times the widest prior of a misalignment
 
 
 def reduce_observations(
@@ -31,7 +32,8 @@ def reduce_observations(
     for each, position, velocity, grounded, pointing in zip(
         given, positions.tolist(), velocities.tolist(), on_ground.tolist(), pointings, strict=True
     ):
-        if problem := _observer_problem(each.time_ns, position, velocity, options):
+        problem = _observer_problem(each.time_ns, position, velocity, options)
+        if problem := problem or _star_problem(each, pointing.get("direction", each.direction)):
             yield InputError(problem, path, each.line)
             continue
         yield replace(
@@ -77,6 +79,19 @@ def _observer_problem(
     if options.apparent and isnan(speed):
         return "--apparent needs the observer's velocity: vx_km_s, vy_km_s, vz_km_s, or --observer"
     return None
+
+
+def _star_problem(row: Observation, direction: Vector) -> str | None:
+    """A filler such as 0, 0 must not turn an object into a star."""
+    if not row.star_direction:
+        return None
+    apart_deg = degrees(2.0 * asin(min(dist(direction, row.star_direction) / 2.0, 1.0)))
+    if apart_deg <= _FARTHEST_STAR_DEG:
+        return None
+    return (
+        f"the named star is over {_FARTHEST_STAR_DEG:g} degrees from the measured direction;"
+        " for a detection, leave star_ra_deg and star_dec_deg empty"
+    )
 
 
 def _pointings(

@@ -28,7 +28,7 @@ def reduce(
     observer: shared.Observer = None,
     out: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Write astrometric observations: .csv, .tdm or .tdm.xml."),
+        Option(metavar="FILE", help="Write geometric directions: .csv, .tdm or .tdm.xml."),
     ] = None,
     picture: Annotated[
         Path | None, Option(metavar="PNG", help="Write a frame with its stars and tracklets.")

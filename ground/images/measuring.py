@@ -28,7 +28,7 @@ _BRIGHTNESS_RATIO = 3.0
 class Detection:
     """A moving object in one frame, at mid-exposure.
 
-    direction: a unit vector in the frame of the stars' catalogue places, so not yet astrometric
+    direction: a unit vector in the frame of the stars' catalogue places, so star-relative
     sigma_arcsec: its uncertainty on each axis, the centroid's and the plate's together
     magnitude: on the stars' G scale
     diameter_max_arcsec, diameter_min_arcsec: of its image at half maximum, less its motion

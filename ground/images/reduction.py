@@ -46,7 +46,7 @@ class Reduction:
         return bool(self.options.observer) or all(d.frame.site for d in self.detections)
 
     def observations(self) -> list[Observation]:
-        """The detections made astrometric, as `fit` and the rest take them, in order of time."""
+        """The detections made geometric, as `fit` and the rest take them, in order of time."""
         if not self.has_observer:
             raise InputError(
                 "the headers do not say where the camera was: give --site or --observer"

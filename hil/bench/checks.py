@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import dist, sqrt
 
+import numpy as np
+
 from flight.orbits.kepler import propagate
 from flight.records.message import Message
-from flight.records.outputs import Alert, TrackReport
+from flight.records.outputs import Alert, Calibration, TrackReport
 from ground.time import SECOND_NS, format_utc
 from hil.session import View
 
@@ -45,8 +47,10 @@ def _decisions(view: View) -> str:
         f"{c.verdict} for asset {c.asset} ({c.severity}, doubt {c.doubt})"
         for c in view.conjunctions
     )
+    assets = sorted(f"asset {track.asset} in view" for track in view.tracks if track.asset)
     head = f"{view.status.state} (doubt {view.status.doubt})"
-    return ", ".join([head, f"tracks {len(view.tracks)}", f"orbits {orbits}", *doubts, *verdicts])
+    counts = f"tracks {len(view.tracks)}, orbits {orbits}"
+    return ", ".join([head, counts, *assets, *doubts, *verdicts])
 
 
 def check_numbers(found: View, expected: View, tolerance: Tolerance) -> Check:
@@ -66,6 +70,9 @@ def check_numbers(found: View, expected: View, tolerance: Tolerance) -> Check:
 
 def _differences(found: View, expected: View) -> Iterator[tuple[str, float]]:
     """Each goes with its nearest, since a reset may give an object another track number."""
+    if found.calibration and expected.calibration:
+        for gap in _calibration_gaps(found.calibration, expected.calibration):
+            yield "calibration", gap
     for track in expected.tracks:
         if track.has_orbit:
             gaps = [_orbit_gap(other, track) for other in found.tracks if other.has_orbit]
@@ -83,6 +90,15 @@ def _differences(found: View, expected: View) -> Iterator[tuple[str, float]]:
         if theirs.verdict == "alert":
             low, high = sorted((ours.probability, theirs.probability))
             yield "probability", high / max(low, 1e-300)
+
+
+def _calibration_gaps(ours: Calibration, theirs: Calibration) -> Iterator[float]:
+    """Of each term that is estimated."""
+    for name, sigmas in theirs.as_dict().items():
+        if (term := name.removeprefix("sigma_")) != name:
+            gaps = np.abs(np.subtract(getattr(ours, term), getattr(theirs, term)))
+            pairs = zip(np.ravel(gaps), np.ravel(sigmas), strict=True)
+            yield from (float(gap / sigma) for gap, sigma in pairs if sigma)
 
 
 def _orbit_gap(ours: TrackReport, theirs: TrackReport) -> float:

@@ -4,8 +4,11 @@ import json
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import flight
 from flight.link.framing import Deframer
 from ground.errors import FilePath, InputError
 from ground.files import write_atomically
@@ -47,6 +50,14 @@ class Recording:
             raise InputError("is larger than the 1 GiB that a recording may be", path)
         lines = enumerate(body.splitlines(), 2)
         return cls(header, [_entry(line, path, number) for number, line in lines if line.strip()])
+
+
+def flight_source() -> str:
+    """A fingerprint of the flight module's source, on which a target's every byte depends."""
+    digest = sha256()
+    for path in sorted(Path(flight.__file__).parent.rglob("[!.]*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
 
 
 def _header(line: bytes, path: FilePath) -> dict[str, Any]:

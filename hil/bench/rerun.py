@@ -7,7 +7,7 @@ from typing import Any
 from flight.link import messages, packets
 from flight.link.framing import Deframer
 from ground.errors import FilePath, InputError
-from hil.bench.recording import LARGEST_PACKET, Recording
+from hil.bench.recording import LARGEST_PACKET, Recording, flight_source
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.targets import DEFAULT_BAUD, INTERPRETERS, Target, open_target
 from hil.targets.base import PortLostError
@@ -24,12 +24,12 @@ def replay_recording(
     """Send the bytes that the target got, damage and resets included, and compare its packets.
 
     The target is by default the recorded interpreter. The result has "passed", the number of
-    "packets" that were the same, and the first "difference".
+    "packets" that were the same, the first "difference", and its "explanation" if one is known.
     """
     recording = Recording.read(path)
     header = recording.header
-    if header.get("link_version") != messages.VERSION:
-        raise InputError(f"is not of link version {messages.VERSION}", path, 1)
+    if header.get("link_version") not in range(1, messages.VERSION + 1):
+        raise InputError(f"is not of a link version from 1 to {messages.VERSION}", path, 1)
     if header.get("mode") != "lock-step":
         raise InputError("was not made in lock step, so its answers depended on the clock", path, 1)
     if target is None:
@@ -44,7 +44,17 @@ def replay_recording(
     if not (rerun.same or difference):
         raise InputError("holds no answer of a target's to compare", path)
     verdict = {"passed": not difference, "packets": rerun.same, "difference": difference}
+    verdict["explanation"] = _explanation(header) if difference else None
     return {"kind": "lookout-bench-replay", "version": 1, "target": target, **verdict}
+
+
+def _explanation(header: dict[str, Any]) -> str | None:
+    if header.get("flight_source") == flight_source():
+        return None
+    return (
+        "the recording was made by other source of the flight module, whose numbers and steps "
+        "need not match this one's byte for byte; record the run again to compare"
+    )
 
 
 class _Rerun:

@@ -17,7 +17,7 @@ from hil.bench.audit import audit
 from hil.bench.checks import Check
 from hil.bench.faults import INCIDENTS, Faults
 from hil.bench.line import Line
-from hil.bench.recording import Recording
+from hil.bench.recording import Recording, flight_source
 from hil.bench.session import ResumingSession
 from hil.bench.workload import Workload
 from hil.link import DEFAULT_TIMEOUT_S
@@ -80,7 +80,8 @@ def run_bench(
     rate = DEFAULT_BAUD if baud is None else baud
     with open_target(target, heap_kib=heap_kib, baud=rate, snapshots=True) as opened:
         reference, expected = _run_reference(workload)
-        recording = Recording({**settings, "link_version": messages.VERSION})
+        versions = {"link_version": messages.VERSION, "flight_source": flight_source()}
+        recording = Recording(settings | versions)
         line = Line(opened, recording, faults, seed, baud)
         session = ResumingSession(line, workload.config, timeout_s)
         progress = Progress(session, line, len(workload.frames))
@@ -119,7 +120,7 @@ def _check_request(
 
 
 def _check_baud(workload: Workload, baud: int, speed: float) -> Check:
-    needed = pace.needed_baud(workload.frames, speed)
+    needed = pace.needed_baud(workload.frames, speed, workload.stars)
     detail = f"the frames need {needed:,} baud at this speed, and the line has {baud:,}"
     if needed > baud:
         warnings.warn(f"{detail}: the run will fall behind", LookoutWarning, stacklevel=3)
@@ -131,7 +132,7 @@ def _run_reference(workload: Workload) -> tuple[Session, View]:
         for ephemeris in workload.ephemerides:
             session.protect(ephemeris)
         for frame in workload.frames:
-            session.submit(frame)
+            session.submit(frame, stars=workload.stars.get(frame.time_ns, ()))
         session.flush()
         return session, session.view()
 
@@ -162,7 +163,7 @@ def _play(
         for incident in incidents[index]:
             if incident != "clock":
                 line.inject(incident)
-        session.submit(frame)
+        session.submit(frame, stars=workload.stars.get(frame.time_ns, ()))
         for _ in range(incidents[index].count("clock")):
             session.submit_once(_at_a_wild_time(frame, jumps))
             line.tally["clock"] += 1

@@ -8,9 +8,10 @@ from typing import TypeVar
 
 from flight.link import messages, packets
 from flight.records.config import Config
-from flight.records.inputs import Frame
+from flight.records.inputs import Frame, NamedStars
 from flight.records.message import Message
 from flight.records.outputs import Alert
+from hil.additions import merge_additions
 from hil.bench.checks import is_same_encounter
 from hil.link import Answer
 from hil.session import LinkSession, View
@@ -85,6 +86,8 @@ class ResumingSession(LinkSession):
     def _hear(self, message: Message) -> None:
         if isinstance(message, messages.Housekeeping):
             self.housekeeping.append(message)
+        elif isinstance(message, messages.StatusAdditions):
+            self.housekeeping[-1:] = merge_additions([*self.housekeeping[-1:], message])
         elif isinstance(message, Alert):
             # The outbox holds the latest word, so any of these may stand for a lost raising.
             if message.verdict == "alert" or message.change == "cleared":
@@ -140,6 +143,9 @@ class ResumingSession(LinkSession):
             self.cold_starts += 1
             self._begin()
         for command in self._accepted[first:]:
+            is_held = isinstance(command, NamedStars) and command.time_ns <= status.time_ns
+            if is_held and status.restored:
+                continue  # the restored calibration would count these stars twice
             self._send(command)
             super()._run(2**31)
         if self._mode != "lock-step":

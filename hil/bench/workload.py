@@ -1,27 +1,30 @@
 """What the bench plays: frames, with the configuration and the assets that go with them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib import metadata
 from os import fspath
 from pathlib import Path
 
 from flight.records.config import Config
-from flight.records.inputs import Frame
+from flight.records.inputs import Frame, Star
 from ground.ephemeris import Ephemeris
 from ground.errors import FilePath, InputError
-from ground.formats import read_ephemeris, read_observations
+from ground.formats import read_ephemeris
 from ground.observations import ReadOptions
-from hil.replay.frames import build_exposures, group_rows
-from hil.replay.settings import configure, parse_settings
+from hil.replay.sensor_log import load_sensor_log
+from hil.replay.settings import parse_settings
 
 
 @dataclass(frozen=True)
 class Workload:
+    """`stars` holds those that the host names, by the time of their frame."""
+
     name: str
     config: Config
     frames: Sequence[Frame]
     ephemerides: Sequence[Ephemeris] = ()
+    stars: Mapping[int, Sequence[Star]] = field(default_factory=dict)
 
 
 def load_workload(
@@ -43,8 +46,9 @@ def load_workload(
         for entry in metadata.entry_points(group="lookout.workloads", name="scenario"):
             return entry.load()(fspath(source), seed, assignments)
         raise InputError("the simulator is not installed, so no scenario can be run", source)
-    options = options or ReadOptions()
-    groups = group_rows(read_observations(path, options))
-    config = configure(max(map(len, groups)), parse_settings(assignments))
-    frames = [exposure.frame for exposure in build_exposures(groups, config, options.observer)]
-    return Workload(path.stem, config, frames, [read_ephemeris(asset) for asset in assets])
+    log = load_sensor_log(path, options or ReadOptions(), parse_settings(assignments))
+    if log.unreadable:
+        raise log.unreadable[0]
+    frames = [exposure.frame for exposure in log.exposures]
+    stars = {each.frame.time_ns: each.stars for each in log.exposures if each.stars}
+    return Workload(path.stem, log.config, frames, [read_ephemeris(a) for a in assets], stars)

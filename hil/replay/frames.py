@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from flight.records.config import Config
-from flight.records.inputs import Detection, Frame
+from flight.records.inputs import MAX_STARS, Detection, Frame, Star
 from ground.ephemeris import Ephemeris
 from ground.observations import Observation, Quaternion
 from hil.assets import state_sigmas
@@ -20,11 +20,15 @@ _SAME_PLACE_KM = 1e-3
 
 @dataclass(frozen=True)
 class Exposure:
-    """A frame, the file's lines in it, and those of its time that put the observer elsewhere."""
+    """A frame, the file's lines in it, and those of its time that put the observer elsewhere.
+
+    stars: those that the host has named in it; of more than a frame takes, the best measured
+    """
 
     frame: Frame
     lines: tuple[int, ...]
     misplaced_lines: tuple[int, ...]
+    stars: tuple[Star, ...] = ()
 
 
 def group_rows(rows: Sequence[Observation]) -> list[list[Observation]]:
@@ -64,9 +68,23 @@ def _exposure(rows: Sequence[Observation], mounting: Quaternion) -> Exposure:
         velocity_km_s=first.observer_velocity_km_s or (0.0, 0.0, 0.0),
         attitude=attitude,
         observer="ground" if first.on_ground else "orbit",
-        detections=[_detection(row, first.attitude, mounting) for row in kept],
+        detections=[
+            _detection(row, first.attitude, mounting) for row in kept if not row.star_direction
+        ],
     )
-    return Exposure(frame, tuple(row.line for row in kept), tuple(misplaced))
+    named = sorted((row for row in kept if row.star_direction), key=lambda row: row.sigma_rad)
+    stars = tuple(_star(row, first.attitude, mounting) for row in named[:MAX_STARS])
+    return Exposure(frame, tuple(row.line for row in kept), tuple(misplaced), stars)
+
+
+def _star(row: Observation, attitude: Quaternion | None, mounting: Quaternion) -> Star:
+    azimuth, elevation = _sensor_angles(row, attitude, mounting)
+    return Star(
+        azimuth_rad=azimuth,
+        elevation_rad=elevation,
+        sigma_angle_rad=row.sigma_rad,
+        catalog_direction=row.star_direction,
+    )
 
 
 def _detection(row: Observation, attitude: Quaternion | None, mounting: Quaternion) -> Detection:

@@ -9,14 +9,30 @@ import numpy as np
 from flight.records.config import Config
 from flight.records.inputs import AssetState, Frame
 from flight.records.message import Message
-from flight.records.outputs import Alert, Conjunction, Refusal, StateChange, TrackEvent, TrackReport
+from flight.records.outputs import (
+    Alert,
+    Calibration,
+    CalibrationStep,
+    Clearance,
+    Conjunction,
+    Refusal,
+    StateChange,
+    TrackEvent,
+    TrackReport,
+)
 from ground.avoid.burns import burn_json
 from ground.orbits.orbit import Orbit
 from ground.time import SECOND_NS, format_utc
 from hil.session import View
 
 FORMAT_VERSION = 1
-_EVENT_TYPES = {Alert: "alert", TrackEvent: "track", StateChange: "state", Refusal: "refusal"}
+_EVENT_TYPES = {
+    Alert: "alert",
+    TrackEvent: "track",
+    StateChange: "state",
+    Refusal: "refusal",
+    CalibrationStep: "calibration-step",
+}
 _HAZARD_FIELDS = ("area_m2", "diameter_max_m", "diameter_min_m", "mass_kg", "detection_range_km")
 
 
@@ -59,7 +75,7 @@ class ReplayResult:
     def to_json(self) -> dict[str, Any]:
         status = self.view.status
         counters = status.as_dict()
-        for name in ("time_ns", "state", "doubt"):
+        for name in ("time_ns", "state", "doubt", "clear_until_ns"):
             del counters[name]
         conjunctions = sorted(
             self.view.conjunctions, key=lambda c: (c.verdict != "alert", c.tca_ns, c.track, c.asset)
@@ -70,6 +86,9 @@ class ReplayResult:
             "time_utc": format_utc(status.time_ns),
             "state": status.state,
             "reason": _reason(status),
+            "clear_until_utc": _utc_or_null(status.clear_until_ns),
+            "clearances": [clearance_json(clearance) for clearance in self.view.clearances],
+            "calibration": self.view.calibration and calibration_json(self.view.calibration),
             "assets": [{"asset": n, "name": name} for n, name in enumerate(self.assets, 1)],
             "tracks": [track_json(t) for t in sorted(self.view.tracks, key=lambda t: t.track)],
             "conjunctions": [
@@ -108,10 +127,13 @@ def track_json(track: TrackReport) -> dict[str, Any]:
     return {
         "id": track.track,
         "object": str(track.catalog_number) if track.catalog_number else None,
+        "asset": track.asset or None,
         "observations": track.observations,
         "orbit": orbit and orbit.to_json(),
         "reason": _reason(track),
         "reduced_chi_square": track.reduced_chi_square if orbit else None,
+        "area_to_mass_m2_kg": track.area_to_mass_m2_kg if orbit else None,
+        "sigma_area_to_mass_m2_kg": track.sigma_area_to_mass_m2_kg if orbit else None,
         "last_seen": {
             "utc": format_utc(track.last_seen_ns),
             "ra_deg": degrees(atan2(y, x)) % 360.0,
@@ -119,6 +141,20 @@ def track_json(track: TrackReport) -> dict[str, Any]:
         },
         "hazard": {name: getattr(track, name) or None for name in _HAZARD_FIELDS},
     }
+
+
+def clearance_json(clearance: Clearance) -> dict[str, Any]:
+    return {
+        "asset": clearance.asset,
+        "clear_until_utc": _utc_or_null(clearance.clear_until_ns),
+        "horizon_utc": format_utc(clearance.horizon_ns),
+    }
+
+
+def calibration_json(calibration: Calibration) -> dict[str, Any]:
+    terms = {k: list(v) if isinstance(v, tuple) else v for k, v in calibration.as_dict().items()}
+    del terms["step_ns"]
+    return terms | {"step_utc": format_utc(calibration.step_ns) if calibration.steps else None}
 
 
 def conjunction_json(
@@ -173,7 +209,13 @@ def event_json(event: Message, config: Config) -> dict[str, Any]:
     entry = {"utc": format_utc(fields.pop("time_ns")), "type": _EVENT_TYPES[type(event)]}
     if isinstance(event, Alert):
         fields = {"change": event.change, **conjunction_json(event, config, event.time_ns)}
+    elif isinstance(event, CalibrationStep):
+        fields = {"step_utc": format_utc(event.step_ns)}
     return entry | fields
+
+
+def _utc_or_null(time_ns: int) -> str | None:
+    return format_utc(time_ns) if time_ns else None
 
 
 def _reason(record: Message) -> str | None:

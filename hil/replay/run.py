@@ -4,23 +4,22 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from flight.records.inputs import MAX_ASSETS
+from flight.records.inputs import MAX_ASSETS, MAX_STARS
 from flight.records.outputs import Refusal
 from ground.errors import FilePath, InputError, LookoutWarning
-from ground.formats import read_ephemeris, read_observations_lenient
+from ground.formats import read_ephemeris
 from ground.observations import ReadOptions
 from ground.screen import read_watch_list
 from ground.time import format_utc
 from hil.assets import AssetFeed
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.replay.cdm import AlertLog
-from hil.replay.frames import Exposure, build_exposures, group_rows
+from hil.replay.frames import Exposure
 from hil.replay.result import RefusedRows, ReplayResult
-from hil.replay.settings import configure, room_to_watch
+from hil.replay.sensor_log import SensorLog, load_sensor_log
+from hil.replay.settings import room_to_watch
 from hil.session import Session, open_session
 from hil.targets import DEFAULT_BAUD
-
-_MOST_DETECTIONS = 255  # a packet counts them in one byte
 
 
 def replay(
@@ -43,7 +42,8 @@ def replay(
     assets: an OEM or TLE file for each other spacecraft to protect
     watch_list: a file from `lookout screen`, whose objects are uplinked as prior orbits
     settings: values for fields of `flight.Config`, such as {"hard_body_m": 20.0}
-    options: what the file does not say for itself, such as the observer's site
+    options: what the file does not say for itself, such as the observer's site; `apparent`
+        and `star_relative` become the setting `directions`, and are corrected for on board
     sort: put the rows in time order; otherwise a step back in time is refused
     heap_kib: the heap of the target "micropython"
     timeout_s: how long the target may be silent
@@ -54,17 +54,11 @@ def replay(
     """
     if len(assets) > MAX_ASSETS:
         raise InputError(f"at most {MAX_ASSETS} assets can be protected, not {len(assets)}")
-    options = options or ReadOptions()
-    rows, unreadable = read_observations_lenient(path, options)
-    groups = group_rows(sorted(rows, key=lambda row: row.time_ns) if sort else rows)
-    fullest = max(groups, key=len)
-    if len(fullest) > _MOST_DETECTIONS:
-        problem = f"{len(fullest):,} rows share this time, and a frame holds {_MOST_DETECTIONS}"
-        raise InputError(problem, path, fullest[0].line)
     listed = [] if watch_list is None else read_watch_list(watch_list)
-    config = configure(len(fullest), settings or {}, len(listed))
-    room = room_to_watch(config, len(fullest))
-    exposures = build_exposures(groups, config, options.observer)
+    options, settings = options or ReadOptions(), settings or {}
+    log = load_sensor_log(path, options, settings, sort=sort, watched=len(listed))
+    config, exposures = log.config, log.exposures
+    room = room_to_watch(config, log.largest_frame)
     ephemerides = [read_ephemeris(asset) for asset in assets]
 
     with open_session(target, config, heap_kib=heap_kib, baud=baud, timeout_s=timeout_s) as session:
@@ -84,7 +78,7 @@ def replay(
     if refused and not view.status.detections_accepted:
         reason, lines = refused[0].reason, refused[0].lines
         raise InputError(f"every row was refused, this one as {reason}", path, lines[0])
-    refused += [RefusedRows((error.line or 0,), "bad-row", error.message) for error in unreadable]
+    refused += [RefusedRows((e.line or 0,), "bad-row", e.message) for e in log.unreadable]
     notes = [note for feed in session.assets for note in _coverage_notes(feed, view.status.time_ns)]
     unwatched = session.unwatched | {e.number: "max_tracks leaves no room" for e in listed[room:]}
     for number, why in unwatched.items():
@@ -92,14 +86,11 @@ def replay(
     if unwatched:
         message = f"{len(unwatched):,} of the {len(listed):,} objects listed are not watched"
         warnings.warn(f"{watch_list}: {message}", LookoutWarning, stacklevel=2)
-    if not assets and all(row.on_ground for row in rows):
-        notes.append(
-            "Nothing was protected: the observer is on the ground, and no asset was given."
-        )
+    notes += _log_notes(log, has_assets=bool(assets))
     return ReplayResult(
         target=session.link.target.name,
         config=config,
-        rows=len(rows) + len(unreadable),
+        rows=len(log.rows) + len(log.unreadable),
         view=view,
         events=tuple(session.events),
         refused=tuple(sorted(refused, key=lambda refusal: refusal.lines)),
@@ -112,14 +103,21 @@ def replay(
 
 
 def _play(session: Session, exposure: Exposure) -> Iterator[RefusedRows]:
-    reasons = (
-        event.reason for event in session.submit(exposure.frame) if isinstance(event, Refusal)
-    )
+    events = session.submit(exposure.frame, stars=exposure.stars)
+    reasons = (event.reason for event in events if isinstance(event, Refusal))
     for reason in dict.fromkeys(reasons):
         if reason != "table-full":  # said of a prior orbit, and not of these rows
             yield RefusedRows(exposure.lines, reason)
     if exposure.misplaced_lines:
         yield RefusedRows(exposure.misplaced_lines, "position-disagrees")
+
+
+def _log_notes(log: SensorLog, *, has_assets: bool) -> Iterator[str]:
+    if not has_assets and all(row.on_ground for row in log.rows):
+        yield "Nothing was protected: the observer is on the ground, and no asset was given."
+    surplus = sum(len(e.lines) - len(e.frame.detections) - len(e.stars) for e in log.exposures)
+    if surplus:
+        yield f"A frame takes its {MAX_STARS} best measured named stars: {surplus:,} were left out."
 
 
 def _coverage_notes(feed: AssetFeed, now_ns: int) -> Iterator[str]:

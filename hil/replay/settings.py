@@ -8,6 +8,8 @@ from flight.records.config import Config
 from ground.errors import InputError, quoted
 
 _FIELDS: dict[str, Any] = {field[0]: field for field in Config.FIELDS}
+_SWITCHES = ("calibrated",)
+_TRUTHS = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0}
 _SPARE_TRACKS = 4  # for false detections, while every real object is followed
 
 
@@ -36,18 +38,32 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     settings = {}
     for assignment in assignments:
         name, _, text = assignment.partition("=")
-        name, _, default, *_ = _field(name.strip().lower().replace("-", "_"))
+        name, kind, default, *_ = _field(name.strip().lower().replace("-", "_"))
         try:
-            if isinstance(default, tuple):
-                settings[name] = tuple(float(part) for part in text.strip("()[] ").split(","))
-            else:
-                settings[name] = type(default)(text)
-        except ValueError as error:
-            example = ",".join(map(str, default)) if isinstance(default, tuple) else default
-            raise InputError(
-                f"--set {quoted(assignment)}: expected like {name}={example}"
-            ) from error
+            settings[name] = _value(name, kind, default, text)
+        except (ValueError, KeyError) as error:
+            expected = _expected(name, kind, default)
+            raise InputError(f"--set {quoted(assignment)}: expected {expected}") from error
     return settings
+
+
+def _value(name: str, kind: str | tuple[str, ...], default: Any, text: str) -> Any:
+    word = text.strip().lower().replace("_", "-")
+    if name in _SWITCHES:
+        return _TRUTHS[word]
+    if isinstance(kind, tuple):
+        return kind[kind.index(word)]
+    if isinstance(default, tuple):
+        return tuple(float(part) for part in text.strip("()[] ").split(","))
+    return type(default)(text)
+
+
+def _expected(name: str, kind: str | tuple[str, ...], default: Any) -> str:
+    if name in _SWITCHES:
+        return "true or false"
+    if isinstance(kind, tuple):
+        return f"one of {', '.join(kind)}"
+    return f"like {name}={','.join(map(str, default)) if isinstance(default, tuple) else default}"
 
 
 def look_ahead_settings(hours: float) -> dict[str, float]:

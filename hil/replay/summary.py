@@ -8,6 +8,7 @@ from ground.avoid.burns import burn_text
 from ground.cli import printable
 from ground.quantities import duration_text, length_text
 from ground.time import SECOND_NS, parse_utc
+from hil.replay.calibration_summary import describe_calibration
 
 Json = dict[str, Any]
 
@@ -30,6 +31,9 @@ _REASONS = {
     "numerical-fault": "a computation failed",
     "overload": "there was more to track than there is room for",
     "nothing-tracked": "the detections are too few or too far apart to make a track",
+    "constant-bearing": "a fixed direction may be a star, or an object on a collision course",
+    "unexplained-residuals": "its newest points do not fit: it has burned, or the sensor has moved",
+    "possible-manoeuvre": "it should miss, but a late burn or a light object could still hit",
     "not-finite": "a value is not a finite number",
     "out-of-range": "a value is out of range",
     "non-unit-quaternion": "the quaternion is not of unit length",
@@ -47,7 +51,7 @@ _NO_BURN = {
 
 
 def summarise(result: Json) -> str:
-    sections = (_headline, _conjunctions, _unjudged, _tracks, _refused, _notes, _cdms)
+    sections = (_headline, _conjunctions, _unjudged, _tracks, _calibration, _refused, _notes, _cdms)
     blocks = ("\n".join(map(printable, section(result))) for section in sections)
     return "\n\n".join(block for block in blocks if block)
 
@@ -56,10 +60,35 @@ def _headline(result: Json) -> Iterator[str]:
     counters = result["counters"]
     tracked = sum(track["observations"] for track in result["tracks"])
     yield f"State: {result['state'].upper()} ({_STATES[result['state']]})"
+    yield from _clearances(result)
     yield (
         f"Replayed {counters['rows']:,} rows on {result['target']}, to {result['time_utc']}: "
         f"{counters['detections_accepted']:,} accepted, {tracked:,} of them in the tracks below."
     )
+
+
+def _clearances(result: Json) -> Iterator[str]:
+    """An operator can use these while a farther encounter is still unjudged."""
+    clearances = result["clearances"]
+    if len(clearances) != 1:
+        yield f"All clear: {_how_far(result, result['clear_until_utc'])}"
+    for clearance in clearances:
+        until, horizon = clearance["clear_until_utc"], clearance["horizon_utc"]
+        spacecraft = _spacecraft(result, clearance["asset"])
+        end = ", the end of the look-ahead" if until == horizon else ""
+        yield f"Clear for {spacecraft}: {_how_far(result, until)}{end}"
+
+
+def _how_far(result: Json, until_utc: str | None) -> str:
+    ahead_ns = parse_utc(until_utc) - parse_utc(result["time_utc"]) if until_utc else 0
+    if ahead_ns <= 0:
+        return "no time ahead is known to be free of a hit"
+    return f"no hit until {until_utc} ({_from_now(ahead_ns / SECOND_NS)})"
+
+
+def _calibration(result: Json) -> Iterator[str]:
+    if result["calibration"]:
+        yield from describe_calibration(result["calibration"])
 
 
 def _conjunctions(result: Json) -> Iterator[str]:
@@ -136,7 +165,11 @@ def _tracks(result: Json) -> Iterator[str]:
             found += f", about {mass:.3g} kg"
         if track["object"]:
             found += f", object {track['object']}"
+        if track["asset"]:
+            found += f"; this is {_spacecraft(result, track['asset'])}"
         yield f"  {track['id']:>3}  {track['observations']:>5,} observations  {found}"
+    if fixed := result["counters"]["fixed_sources"]:
+        yield f"Stars and hot pixels in view, set aside: {fixed:,}."
 
 
 def _refused(result: Json) -> Iterator[str]:

@@ -36,7 +36,7 @@ def write_tdm(
 
 def _segment(run: list[Observation]) -> Group:
     metadata = [
-        ("COMMENT", "Directions are astrometric; RANGE is the distance one way"),
+        ("COMMENT", "Directions are geometric (light time only); RANGE is the distance one way"),
         ("TIME_SYSTEM", "UTC"),
         ("START_TIME", format_time(run[0].time_ns, "UTC")),
         ("STOP_TIME", format_time(run[-1].time_ns, "UTC")),

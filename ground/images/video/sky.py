@@ -31,7 +31,7 @@ class Sky:
     middle_ns: int
 
     def directions(self, pixels: NDArray, times_ns: NDArray) -> NDArray:
-        """Astrometric."""
+        """Geometric: with light time only."""
         return star_relative_to_astrometric(times_ns, self.star_relative(pixels, times_ns))
 
     def axes(self) -> tuple[NDArray, NDArray]:
