@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 
+from flight.link import packets
 from flight.records.config import Config
 from flight.records.inputs import Frame
 from flight.records.outputs import Refusal
@@ -79,6 +80,21 @@ def test_a_direct_session_decides_as_a_linked_one(crossing):
     assert direct.status == linked.status
     for one, other in zip(direct.tracks, linked.tracks, strict=True):
         np.testing.assert_allclose(one.position_km, other.position_km, rtol=0, atol=1e-5)
+
+
+def test_a_linked_view_is_the_direct_one_to_the_precision_of_its_packets(crossing):
+    def records(view):
+        return [view.status, *view.tracks, *view.conjunctions, view.calibration, *view.clearances]
+
+    config = Config(directions="apparent", late_burn_m_s=0.5)
+    frames = [packets.decode(packets.encode(frame, {}), [Frame]) for frame in crossing]
+    _, direct, _ = play(DirectSession(config), frames)
+    _, linked, _ = play(open_session("cpython", config), frames)
+    assert linked.clearances
+    for ours, theirs in zip(records(linked), records(direct), strict=True):
+        for name, kind, *_ in ours.FIELDS:
+            value = np.float32(getattr(theirs, name)) if "f" in kind else getattr(theirs, name)
+            assert np.array_equal(getattr(ours, name), value), name
 
 
 def test_steps_can_be_rationed_and_a_view_changes_nothing(crossing):

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from flight.constants import ARCSEC, LIGHT_SPEED
 from ground.errors import InputError, LookoutWarning
 from ground.formats import (
+    read_as_measured,
     read_ephemeris,
     read_observations,
     read_observations_lenient,
@@ -258,3 +259,42 @@ def test_examples_in_the_manual(save, pytestconfig, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(pytestconfig.rootpath / "examples")
     exec(examples["python"], names := {})
     assert len(read_observations("reduced.csv")) == len(names["observations"])
+
+
+STARS = """\
+utc,ra_deg,dec_deg,range_km,x_km,y_km,z_km,Star RA,star_dec_deg
+2020-09-03T05:37:00,187.5,-0.5,,4014.5,5022.0,2144.0,12:30:00,-0.51
+2020-09-03T05:37:00,188.25,1.25,900,4014.5,5022.0,2144.0,,
+"""
+
+
+def test_named_stars_are_left_out_with_a_note(save):
+    with pytest.warns(LookoutWarning, match=r"named stars are left out \(1\)"):
+        (row,) = read_observations(save(STARS))
+    assert (row.line, row.row, row.star_direction) == (3, 2, None)
+    with pytest.raises(InputError, match="only named stars"):
+        read_observations(save(STARS[: STARS.rindex("2020")]))
+
+
+def test_a_stars_place_is_in_the_icrs_whatever_the_frame_and_is_written_back(save):
+    path = save(STARS)
+    rows, _ = read_as_measured(path, ReadOptions(frame="tod"))
+    write_observations(path, rows)
+    x, y, z = read_as_measured(path)[0][0].star_direction
+    assert (degrees(atan2(y, x)) % 360, degrees(asin(z))) == pytest.approx((187.5, -0.51))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (",star_dec_deg", ",note", "line 1: there is no column for star_dec_deg"),
+        (",-0.51", ",", "line 2: star_dec_deg: the value is missing"),
+        (",-0.51", ",91", "line 2: star_dec_deg: .* out of range"),
+        ("-0.5,,", "-0.5,900,", "line 2: range_km: .* a star has no range"),
+        ("12:30:00,-0.51", "0,0", "line 2: the named star is over 5 degrees from"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*named stars are left out")
+def test_a_bad_star_is_refused(save, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        read_observations(save(STARS.replace(old, new)))

@@ -185,7 +185,9 @@ def test_a_recording_gives_its_packets_and_another_answer_fails_its_replay(looko
     lines.remove([line for line in lines if "target-got" in line][3])  # the first frame
     path.write_text("\n".join(lines))
     status, output, _ = lookout("hil", "bench", "--replay", path, "--timeout-s", 0.3)
-    assert (status, output[:4]) == (5, "FAIL")
+    assert (status, output[:4], "other source" in output) == (5, "FAIL", False)
+    path.write_text("\n".join(lines).replace('"flight_source": "', '"flight_source": "0'))
+    assert "other source" in lookout("hil", "bench", "--replay", path, "--timeout-s", 0.3)[1]
     path.write_text("\n".join([*lines[:2], "[1, 2]"]))
     status, _, errors = lookout("hil", "bench", "--replay", path)
     assert (status, "line 3" in errors) == (2, True)
