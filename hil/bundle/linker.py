@@ -1,83 +1,34 @@
-"""Links `flight` into one module, and compiles that for MicroPython.
-
-On MicroPython each module costs heap for its own table of names and constants, and so does each
-line number and local name. Linked and compiled, the same code takes a quarter less.
-"""
+"""Joins the modules of `flight` into one, since on MicroPython each has tables of its own."""
 
 import ast
 import builtins
-import hashlib
-import subprocess
 import symtable
-import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib.metadata import distributions
 from pathlib import Path
 
-import flight
-from ground.errors import InputError, LinkError
-from ground.files import write_atomically
-from hil.cache import cache_folder
-from hil.shrink import shrink
+from hil.bundle.shrink import shrink
 
 # These stay importable under their own names, as aliases of the one module.
 PUBLIC_MODULES = ("flight.link.application", "flight.link.streams", "flight.snapshot")
-_PACKAGE = Path(flight.__file__).parent
-_TOOLS = Path(__file__), Path(__file__).with_name("shrink.py")
-_ALIASES = """
+_FOOTER = """
+__all__ = {public}
 import sys
-for _name in {names}:
+for _name in {modules}:
     sys.modules[_name] = sys.modules[__name__]
 """
 
 
-def link() -> str:
-    """The source of one module that holds all the code of the public ones."""
-    linker = _Linker(_PACKAGE)
-    for name in ("flight", *PUBLIC_MODULES):
-        linker.include(name)
-    aliases = ast.parse(_ALIASES.format(names=("flight.link", *PUBLIC_MODULES)))
-    public = {
-        linked
-        for module in ("flight", *PUBLIC_MODULES)
-        for name, linked in linker.names[module].items()
-        if not name.startswith("_")
-    }
-    return ast.unparse(shrink(ast.Module(linker.statements + aliases.body, []), public)) + "\n"
-
-
-def cached_bundle() -> bytes:
-    """`compile_bundle`, which takes a second, remembered while its inputs stay the same."""
-    digest = hashlib.sha256(" ".join(d.version for d in distributions(name="mpy-cross")).encode())
-    for source in [*_TOOLS, *sorted(_PACKAGE.rglob("*.py"))]:
-        digest.update(source.read_bytes())
-    path = cache_folder() / f"flight-{digest.hexdigest()[:24]}.mpy"
-    with suppress(OSError):
-        return path.read_bytes()
-    bundle = compile_bundle()
-    with suppress(OSError, InputError):  # the cache only saves time
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, bundle)
-    return bundle
-
-
-def compile_bundle() -> bytes:
-    """The content of `flight.mpy`."""
-    try:
-        import mpy_cross
-    except ImportError as error:
-        raise LinkError("compiling needs mpy-cross: `pip install 'orbit-lookout[hil]'`") from error
-    with tempfile.TemporaryDirectory(prefix="lookout-") as folder:
-        source = Path(folder, "flight.py")
-        source.write_text(link())
-        arguments = "-O3", "-X", "heapsize=16M", "-s", source.name, str(source)
-        process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-        output = process.communicate()[0].decode(errors="replace")
-        if process.returncode:
-            raise LinkError(f"mpy-cross failed: {output.strip()}")
-        return source.with_suffix(".mpy").read_bytes()
+def link_package(package: Path) -> str:
+    """The source of one module. Its `__all__` is that of `flight`, and what those others define."""
+    linker = _Linker(package)
+    for module in ("flight", *PUBLIC_MODULES):
+        linker.include(module)
+    names = [*linker.names["flight"].values()]
+    names += [name for module in PUBLIC_MODULES for name in linker.defined[module]]
+    public = tuple(name for name in names if not name.startswith("_"))
+    footer = ast.parse(_FOOTER.format(public=public, modules=("flight.link", *PUBLIC_MODULES)))
+    return ast.unparse(shrink(ast.Module(linker.statements + footer.body, []), {*public})) + "\n"
 
 
 @dataclass
@@ -87,6 +38,7 @@ class _Linker:
     package: Path
     statements: list[ast.stmt] = field(default_factory=list)
     names: dict[str, dict[str, str]] = field(default_factory=dict)
+    defined: dict[str, list[str]] = field(default_factory=dict)
     _taken: set[str] = field(default_factory=lambda: set(dir(builtins)))
 
     def include(self, module: str) -> None:
@@ -102,7 +54,8 @@ class _Linker:
             else:
                 body.append(statement)
         tree = ast.Module(body, [])
-        for name in _defined_in(tree):
+        self.defined[module] = _defined_in(tree)
+        for name in self.defined[module]:
             names[name] = self._unused(name)
         self.statements += _Renamer(names, modules).visit(tree).body
 

@@ -1,0 +1,108 @@
+"""Shares names and constants. A distinct name costs about 25 bytes of heap, and a float 32."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, pairwise
+
+from hil.bundle import opcodes as op
+from hil.bundle.interface import Interface, is_private
+from hil.bundle.mpy import FLOAT, Constant, Function, Instruction, is_name, name_uses, parts
+
+_AS_GLOBAL = dict(zip(op.ON_CLASS_BODY, op.ON_GLOBALS, strict=True))
+_ANONYMOUS = "*"
+# Most firmware has these too, and where it does they are free.
+_SPARE_NAMES = *op.STATIC_NAMES[op.STATIC_NAMES.index("ArithmeticError") :], *dir(math)
+
+
+def separate_namespaces(module: Function, interface: Interface) -> None:
+    """The bodies of a module and of a class reach globals and attributes by the same opcodes.
+
+    Afterwards those mean attributes alone. A name that could mean either joins the interface.
+    """
+    for function in module.walk():
+        named = [i for i in function.body if i.code in op.ON_CLASS_BODY]
+        own = {i.operand for i in named if i.code != op.LOAD_NAME and function is not module}
+        for instruction in named:
+            if instruction.operand not in own:
+                instruction.code = _AS_GLOBAL[instruction.code]
+            elif instruction.code == op.LOAD_NAME:
+                interface.globals.add(instruction.operand)
+                interface.attributes.add(instruction.operand)
+
+
+def share_constants(module: Function) -> None:
+    """A tuple is loaded with its own copy of all within it. Where that repeats something, and
+    the code runs only at import, the tuple is built there instead.
+    """
+    loaded = {i.operand for i in module.instructions() if i.code == op.LOAD_OBJECT}
+    copies = Counter(part for constant in loaded for part in parts(constant) if _is_object(part))
+    repeated = {part for part, number in copies.items() if number > 1}
+    classes = [b.operand for a, b in pairwise(module.body) if a.code == op.LOAD_BUILD_CLASS]
+    for function in (module, *filter(None, classes)):
+        function.signature["S"] += max(map(_size, function.body))
+        function.body = [new for old in function.body for new in _built(old, repeated)]
+    for instruction in module.instructions():
+        if instruction.code == op.LOAD_OBJECT and is_name(instruction.operand):
+            instruction.code = op.LOAD_STRING
+
+
+def share_names(module: Function, interface: Interface) -> None:
+    """Gives each private name one that the interpreter holds anyway, and that means nothing yet
+    as an attribute, or as a global. The commonest are paired, to have indices of one byte.
+    """
+    kept = interface.globals | interface.attributes
+    for function in module.walk():
+        if function.name not in kept or not function.name.isidentifier():
+            function.name = _ANONYMOUS
+        for index, name in enumerate(function.arguments[: function.signature["A"]]):
+            if name not in interface.arguments:
+                function.arguments[index] = _ANONYMOUS
+    attributes = _private(module, op.ON_ATTRIBUTES, interface.attributes)
+    global_names = _private(module, op.ON_GLOBALS, interface.globals)
+    for instruction in chain(*attributes, *global_names):
+        instruction.operand = _ANONYMOUS
+    _rename(module, attributes, op.ON_ATTRIBUTES, interface.attributes)
+    _rename(module, global_names, op.ON_GLOBALS, interface.globals)
+
+
+def _is_object(constant: Constant) -> bool:
+    return isinstance(constant, tuple) or constant[:1] == bytes([FLOAT])
+
+
+def _size(instruction: Instruction) -> int:
+    return len(list(parts(instruction.operand))) if instruction.code == op.LOAD_OBJECT else 0
+
+
+def _built(instruction: Instruction, repeated: set[Constant]) -> Iterator[Instruction]:
+    constant = instruction.operand
+    if instruction.code == op.LOAD_OBJECT and repeated.intersection(list(parts(constant))[1:]):
+        for item in constant:
+            yield from _built(Instruction(op.LOAD_OBJECT, item), repeated)
+        yield Instruction(op.BUILD_TUPLE, len(constant))
+    else:
+        yield instruction
+
+
+def _private(module: Function, codes: Iterable[int], kept: set[str]) -> list[list[Instruction]]:
+    """The uses of each name that only this code defines and reads, the commonest first."""
+    uses: dict[str, list[Instruction]] = {}
+    for instruction in module.instructions():
+        if instruction.code in codes and is_private(instruction.operand, kept):
+            uses.setdefault(instruction.operand, []).append(instruction)
+    stores = op.STORE_ATTR, op.STORE_NAME, op.STORE_GLOBAL
+    ours = [group for group in uses.values() if any(i.code in stores for i in group)]
+    return sorted(ours, key=len, reverse=True)
+
+
+def _rename(
+    module: Function, groups: list[list[Instruction]], codes: Iterable[int], kept: set[str]
+) -> None:
+    taken = kept | {i.operand for i in module.instructions() if i.code in codes}
+    held = (name for name, _ in name_uses(module).most_common())
+    names = chain(held, _SPARE_NAMES, (f"_{number}" for number in count()))
+    for group in groups:
+        name = next(name for name in names if is_private(name, taken))
+        taken.add(name)
+        for instruction in group:
+            instruction.operand = name
