@@ -4,9 +4,11 @@ import ast
 import builtins
 import symtable
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ground.errors import LinkError
 from hil.bundle.shrink import shrink
 
 # These stay importable under their own names, as aliases of the one module.
@@ -103,10 +105,13 @@ def _defined_in(tree: ast.Module) -> list[str]:
 
 @dataclass
 class _Renamer(ast.NodeTransformer):
-    """Renames a local or parameter along with the global that it shadows, so it still does."""
+    """Renames a local along with the global that it shadows, so it still does. A parameter
+    keeps its name, which a caller may use. `bound` has the locals of the enclosing functions.
+    """
 
     names: dict[str, str]
     modules: dict[str, dict[str, str]]
+    bound: frozenset[str] = frozenset()
 
     def visit_Module(self, node: ast.Module) -> ast.AST:
         for definition in _definitions(node.body):
@@ -117,15 +122,33 @@ class _Renamer(ast.NodeTransformer):
         node.body = list(_at_run_time(node.body))
         return self.generic_visit(node)
 
+    def visit_FunctionDef(self, node: ast.FunctionDef | ast.Lambda) -> ast.AST:
+        kept = {part.arg for part in ast.walk(node.args) if isinstance(part, ast.arg)}
+        names = {name: linked for name, linked in self.names.items() if name not in kept}
+        modules = {name: module for name, module in self.modules.items() if name not in kept}
+        variables = [part for part in ast.walk(node) if isinstance(part, ast.Name)]
+        stored = {names.get(v.id, v.id) for v in variables if isinstance(v.ctx, ast.Store)}
+        inner = replace(self, names=names, modules=modules, bound=self.bound | kept | stored)
+        arguments = self.visit(deepcopy(node.args))  # defaults belong to the scope outside
+        inner.generic_visit(node)
+        node.args = arguments
+        return node
+
+    def visit_Lambda(self, node: ast.Lambda) -> ast.AST:
+        return self.visit_FunctionDef(node)
+
     def visit_Name(self, node: ast.Name) -> ast.AST:
         return ast.Name(self.names.get(node.id, node.id), node.ctx)
 
     def visit_arg(self, node: ast.arg) -> ast.AST:
-        return ast.arg(self.names.get(node.arg, node.arg))
+        return ast.arg(node.arg)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if isinstance(node.value, ast.Name) and node.value.id in self.modules:
-            return ast.Name(self.modules[node.value.id][node.attr], node.ctx)
+            linked = self.modules[node.value.id][node.attr]
+            if linked in self.bound:
+                raise LinkError(f"once linked, the local {linked} would hide {ast.unparse(node)}")
+            return ast.Name(linked, node.ctx)
         return self.generic_visit(node)
 
 

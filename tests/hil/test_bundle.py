@@ -10,8 +10,10 @@ import flight
 from benchmarks.budgets import skies
 from flight import Config
 from flight.link import packets
+from ground.errors import LinkError
 from hil import bundle
 from hil.bundle import mpy
+from hil.bundle.linker import link_package
 from hil.bundle.shrink import shrink
 from hil.session import LinkSession
 from hil.targets import interpreter
@@ -103,6 +105,35 @@ def test_shrinking_keeps_what_the_code_computes():
     exec(ast.unparse(shrink(ast.parse(source), {"answer", "KEPT"})), names)
     assert names["answer"](100) == 109.5
     assert names.keys() - {"__builtins__"} == {"answer", "KEPT", "_SHADOWED"}
+
+
+def link_small_package(folder, main):
+    files = {
+        "__init__": "from flight.main import main",
+        "main": main,
+        "other": "def scale(): return 2",
+        **dict.fromkeys(("link/application", "link/streams", "snapshot"), ""),
+    }
+    (folder / "link").mkdir()
+    for name, text in files.items():
+        (folder / f"{name}.py").write_text(text)
+    return link_package(folder)
+
+
+def test_a_parameter_named_like_a_renamed_global_takes_its_keyword(tmp_path):
+    main = (
+        "from flight import other\ndef scale(): return 3\n"
+        "def _times(scale=scale): return 10 * scale()\n"
+        "def main(): return _times(), _times(scale=other.scale)"
+    )
+    (tmp_path / "linked.py").write_text(link_small_package(tmp_path, main))
+    assert run(tmp_path, "import linked; print(linked.main())") == "(30, 20)\n"
+
+
+def test_a_local_that_would_hide_another_modules_name_is_refused(tmp_path):
+    main = "from flight import other\ndef main(scale): return scale * other.scale()"
+    with pytest.raises(LinkError, match=r"scale would hide other\.scale"):
+        link_small_package(tmp_path, main)
 
 
 # Each defines `main`, and comes with the number of functions and classes that should remain.
