@@ -21,7 +21,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 demo: $(INSTALLED)
-	$(BIN)/lookout sim run geo-threat --target micropython --out out/demo
+	$(BIN)/lookout sim run geo-real --target micropython --out out/demo
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

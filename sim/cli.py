@@ -24,7 +24,7 @@ def run(
         str,
         Option(metavar="T", help="cpython, micropython, ulab, a serial port or a pyserial URL."),
     ] = "cpython",
-    seed: Annotated[int, Option(metavar="N", min=0, help="Fixes every random error.")] = 0,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Fixes every draw and error.")] = 0,
     out: Annotated[
         Path | None,
         Option(metavar="DIR", help="Where the files go.  [default: out/SCENARIO-seed-N]"),
@@ -74,7 +74,7 @@ def list_scenarios(json: shared.Json = False) -> None:
         print_json({"scenarios": [{"name": k, "description": v} for k, v in described.items()]})
         return
     for name, description in described.items():
-        print(f"{name:<14}{description}")
+        print(f"{name:<17}{description}")
 
 
 @app.command()

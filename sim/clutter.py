@@ -5,7 +5,7 @@ from math import cos, radians, sin
 
 import numpy as np
 
-from sim.geometry import Array, deflect, orbit_axes, unit
+from sim.geometry import Array, Mask, deflect, orbit_axes, unit
 from sim.randomness import stream
 from sim.sensor import Label, Readings, Sensor, image
 from sim.visibility import Sighting, Visibility, field_conditions
@@ -26,19 +26,9 @@ def false_readings(
     )
 
     random = stream(seed, "clutter direction")
-    directions = np.zeros((len(frames), 3))
-    placed = np.zeros(len(frames), dtype=bool)
-    for _ in range(_PLACEMENT_TRIES):
-        pending = np.flatnonzero(~placed)
-        if not len(pending):
-            break
-        states = observer[frames[pending]]
-        trial = _anywhere(states, limits, random)
-        if clutter.spread_deg is not None and sightings:
-            trial = _near_objects(trial, frames[pending], sightings, clutter.spread_deg, random)
-        directions[pending] = trial
-        conditions = field_conditions(states, trial, ranges[pending], limits)
-        placed[pending] = np.all(list(conditions.values()), axis=0)
+    directions, placed = place_in_field(
+        observer, frames, ranges, sightings, clutter.spread_deg, limits, random
+    )
 
     count = int(placed.sum())
     photometry = np.zeros((count, 3))
@@ -51,6 +41,32 @@ def false_readings(
     return Readings(
         frames[placed], directions[placed], measured_ranges, photometry, [Label(None)] * count
     )
+
+
+def place_in_field(
+    observer: Array,
+    frames: np.ndarray,
+    ranges_km: Array,
+    sightings: Sequence[Sighting],
+    spread_deg: float | None,
+    limits: Visibility,
+    random: np.random.Generator,
+) -> tuple[Array, Mask]:
+    """A direction in the field of each of these frames, and whether one was found."""
+    directions = np.zeros((len(frames), 3))
+    placed = np.zeros(len(frames), dtype=bool)
+    for _ in range(_PLACEMENT_TRIES):
+        pending = np.flatnonzero(~placed)
+        if not len(pending):
+            break
+        states = observer[frames[pending]]
+        trial = _anywhere(states, limits, random)
+        if spread_deg is not None and sightings:
+            trial = _near_objects(trial, frames[pending], sightings, spread_deg, random)
+        directions[pending] = trial
+        conditions = field_conditions(states, trial, ranges_km[pending], limits)
+        placed[pending] = np.all(list(conditions.values()), axis=0)
+    return directions, placed
 
 
 def _anywhere(observer: Array, limits: Visibility, random: np.random.Generator) -> Array:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from flight.records.inputs import Frame
+from flight.records.inputs import Frame, Star
 from flight.records.message import Message
 from flight.records.outputs import Refusal
 from ground.ephemeris import Ephemeris
@@ -40,11 +40,13 @@ def drive(
     ephemerides: Iterable[Ephemeris] = (),
     sample_times_ns: Iterable[int] = (),
     *,
+    stars: Sequence[Sequence[Star]] = (),
     flush_samples: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> History:
     """Protect the assets, submit each frame, and flush at the end, as a replay does.
 
+    stars: for each frame, those that the host names in it
     flush_samples: have every detection used before each sample, as at the end of a pass. Without
         it, sampling changes nothing.
     progress: called after each frame with the number done and the number in all
@@ -59,7 +61,8 @@ def drive(
             if flush_samples:
                 session.flush()
             samples.append(Sample(due.popleft(), session.view()))
-        reasons = (event.reason for event in session.submit(frame) if isinstance(event, Refusal))
+        events = session.submit(frame, stars=stars[done - 1] if stars else ())
+        reasons = (event.reason for event in events if isinstance(event, Refusal))
         refusals += [(done - 1, reason) for reason in dict.fromkeys(reasons)]
         if progress:
             progress(done, len(frames))

@@ -33,3 +33,12 @@ def deflect(directions: Array, offsets_rad: Array) -> Array:
     first = unit(np.cross(directions, least_aligned))
     second = np.cross(directions, first)
     return unit(directions + offsets_rad[:, :1] * first + offsets_rad[:, 1:] * second)
+
+
+def true_longitude(states: Array) -> Array:
+    """Of equinoctial elements: the node's right ascension plus the argument of latitude."""
+    radial, _, normal = np.moveaxis(orbit_axes(states), -2, 0)
+    node_angle = np.arctan2(normal[..., 0], -normal[..., 1])
+    node = np.stack([np.cos(node_angle), np.sin(node_angle), np.zeros_like(node_angle)], axis=-1)
+    ahead = np.cross(normal, node)
+    return node_angle + np.arctan2(np.vecdot(radial, ahead), np.vecdot(radial, node))

@@ -7,17 +7,20 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
-from scipy.spatial.transform import Rotation
 
-from flight.constants import ARCSEC, TWO_PI
-from flight.records.inputs import Detection, Frame
+from flight.constants import ARCSEC
+from flight.records.inputs import Detection, Frame, Star
 from ground.errors import InputError
 from ground.orbits.precise import sun_positions
+from sim.alignment import TrueAlignment, draw_alignment
+from sim.attitude import AttitudeLaw, along_orbit
 from sim.clutter import false_readings
+from sim.exposures import Exposures, exposures, sensor_angles
+from sim.fixed_sources import hot_pixels, leftover_stars, named_stars
 from sim.geometry import Times
 from sim.platform import PlatformErrors, PlatformHistory, platform_history
 from sim.randomness import stream
-from sim.sensor import Label, Readings, Sensor, measure, true_mounting
+from sim.sensor import Label, Readings, Sensor, measure, range_bias_m
 from sim.settings import Settings, nanoseconds
 from sim.truth import TruthObject, World
 from sim.visibility import Sighting, sight
@@ -58,12 +61,16 @@ class Recording:
 
     labels: `labels[i][j]` is the truth of `frames[i].detections[j]`
     sightings: by name, each object's true direction, range and visibility in every frame
+    stars: for each frame, those that the host names
     """
 
     frames: list[Frame]
     labels: list[tuple[Label, ...]]
     sightings: dict[str, Sighting]
     platform: PlatformHistory
+    stars: list[tuple[Star, ...]]
+    alignment: TrueAlignment
+    range_bias_m: float
 
 
 def observe(
@@ -73,46 +80,66 @@ def observe(
     sensor: Sensor,
     errors: PlatformErrors,
     seed: int,
+    *,
+    attitude: AttitudeLaw = along_orbit,
+    start_ns: int | None = None,
 ) -> Recording:
-    """One frame for each time tag, empty ones too, with its detections in random order."""
+    """One frame for each time tag, empty ones too, with its detections in random order.
+
+    start_ns: what the times of the alignment's steps count from; by default the first tag
+    """
     tags_ns = np.asarray(times_ns, dtype=np.int64)
     if not len(tags_ns) or (np.diff(tags_ns) <= 0).any():
         raise InputError("the sensor needs at least one time to observe at, in increasing order")
     if len({target.name for target in targets}) < len(targets):
         raise InputError("two objects have the same name")
 
-    history = platform_history(platform.trajectory, tags_ns, errors, seed)
-    observer = history.true_states.copy()
-    observer[:, :3] += history.true_attitudes.apply(np.array(sensor.lever_arm_m) / 1e3)
-    sun_km = sun_positions(history.true_times_ns)
-    sightings = {
-        target.name: sight(target, history.true_times_ns, observer, sun_km, sensor.visibility)
-        for target in targets
-    }
-    sources = [measure(target, sightings[target.name], sensor, seed) for target in targets]
-    sources.append(false_readings(observer, list(sightings.values()), sensor, seed))
+    history = platform_history(platform.trajectory, tags_ns, errors, seed, attitude)
+    origin_ns = int(tags_ns[0]) if start_ns is None else start_ns
+    alignment = draw_alignment(sensor.alignment, sensor.bias_sigma_arcsec, origin_ns, seed)
+    camera = exposures(history, sensor, alignment)
+    sun_km = sun_positions(camera.times_ns)
+    seen = [sight(t, camera.times_ns, camera.states, sun_km, sensor.visibility) for t in targets]
+    sources = [
+        *(measure(t, sighting, sensor, seed) for t, sighting in zip(targets, seen, strict=True)),
+        false_readings(camera.states, seen, sensor, seed),
+        *leftover_stars(camera, seen, sensor, seed),
+        *hot_pixels(camera, seen, sensor, seed),
+    ]
+    detections, labels = _shuffled(sources, camera, sensor, seed)
+    return Recording(
+        frames=_frames(tags_ns, history, detections),
+        labels=[tuple(row) for row in labels],
+        sightings={target.name: each for target, each in zip(targets, seen, strict=True)},
+        platform=history,
+        stars=named_stars(camera, seen, sensor, seed),
+        alignment=alignment,
+        range_bias_m=range_bias_m(sensor, seed),
+    )
 
-    to_sensor = (history.true_attitudes * true_mounting(sensor, seed)).inv()
-    entries = [entry for readings in sources for entry in _entries(readings, to_sensor, sensor)]
-    detections: list[list[Detection]] = [[] for _ in tags_ns]
-    labels: list[list[Label]] = [[] for _ in tags_ns]
+
+def _shuffled(
+    sources: Sequence[Readings], camera: Exposures, sensor: Sensor, seed: int
+) -> tuple[list[list[Detection]], list[list[Label]]]:
+    """Each frame's detections in random order, and their labels."""
+    entries = [entry for readings in sources for entry in _entries(readings, camera, sensor)]
+    detections: list[list[Detection]] = [[] for _ in camera.times_ns]
+    labels: list[list[Label]] = [[] for _ in camera.times_ns]
     for index in stream(seed, "order").permutation(len(entries)).tolist():
         frame_index, detection, label = entries[index]
         detections[frame_index].append(detection)
         labels[frame_index].append(label)
-    frames = _frames(tags_ns, history, detections)
-    return Recording(frames, [tuple(row) for row in labels], sightings, history)
+    return detections, labels
 
 
 def _entries(
-    readings: Readings, to_sensor: Rotation, sensor: Sensor
+    readings: Readings, camera: Exposures, sensor: Sensor
 ) -> list[tuple[int, Detection, Label]]:
     """Each reading's frame, its record in the sensor's own angles, and its label."""
-    if not readings.labels:
-        return []
-    x, y, z = to_sensor[readings.frame_indices].apply(readings.directions).T
-    azimuths, elevations = np.arctan2(y, -x) % TWO_PI, np.arctan2(z, np.hypot(x, y))
-    rows = np.column_stack([azimuths, elevations, readings.ranges_km, readings.photometry])
+    directions = readings.directions
+    if not readings.in_sensor_frame:
+        directions = camera.in_sensor_frame(readings.frame_indices, directions)
+    rows = np.column_stack([sensor_angles(directions), readings.ranges_km, readings.photometry])
     sigma_range_km = sensor.ranging.sigma_m / 1e3 if sensor.ranging else 0.0
     detections = [
         Detection(

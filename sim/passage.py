@@ -20,6 +20,7 @@ class Passage(Settings):
     faster_m_s, climb_m_s: the object's horizontal and vertical speed, less the spacecraft's
     miss_up_m, miss_side_m: the miss vector, square to the relative velocity. Side is horizontal;
         up completes the triad. With no side miss, 0 and 180 degrees are exactly coplanar.
+    miss_m, miss_bearing_deg: a miss that adds to those, by its length and its angle from up to side
     """
 
     at_s: float = Field(ge=0.0)
@@ -28,6 +29,8 @@ class Passage(Settings):
     climb_m_s: float = 0.0
     miss_up_m: float = 0.0
     miss_side_m: float = 0.0
+    miss_m: float = Field(default=0.0, ge=0.0)
+    miss_bearing_deg: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,10 @@ def passing_state(spacecraft_state: Array, passage: Passage) -> Array:
     along, cross = object_speed * cos(angle) - speed, object_speed * sin(angle)
     relative_velocity = np.array([passage.climb_m_s / 1e3, along, cross])
     up, side = _miss_axes(relative_velocity)
-    miss = (passage.miss_up_m * up + passage.miss_side_m * side) / 1e3
+    bearing = radians(passage.miss_bearing_deg)
+    up_m = passage.miss_up_m + passage.miss_m * cos(bearing)
+    side_m = passage.miss_side_m + passage.miss_m * sin(bearing)
+    miss = (up_m * up + side_m * side) / 1e3
     return spacecraft_state + np.concatenate([miss @ axes, relative_velocity @ axes])
 
 

@@ -1,7 +1,7 @@
 """The ways in which a scenario says where a body is."""
 
 from math import radians, sqrt
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -16,6 +16,7 @@ from sim.geometry import Array
 from sim.passage import Passage
 from sim.platform import PlatformErrors
 from sim.settings import Settings
+from sim.settings_file import KeyProblem
 from sim.truth import Body, Manoeuvre
 
 MAX_MANOEUVRES = 32
@@ -119,8 +120,27 @@ class Placed(Settings):
         return way.state_at(start_ns)
 
 
+class Asset(Placed):
+    """Another spacecraft to protect. The sensor reports it only if it is `in_view`."""
+
+    in_view: bool = False
+
+
 class Platform(Placed):
-    """The spacecraft that carries the sensor."""
+    """The spacecraft that carries the sensor.
+
+    attitude, follows: the body keeps to the orbit's axes or to GCRF's, or follows the named body
+    """
 
     name: str = Field(default=PLATFORM, min_length=1, max_length=60)
     errors: PlatformErrors = PlatformErrors()
+    attitude: Literal["orbit", "inertial", "following"] = "orbit"
+    follows: str | None = None
+
+    @model_validator(mode="after")
+    def _check_attitude(self) -> Self:
+        if self.attitude == "following" and self.follows is None:
+            raise KeyProblem(("attitude",), "needs follows, the name of an asset or object")
+        if self.attitude != "following" and self.follows is not None:
+            raise KeyProblem(("follows",), 'needs attitude = "following"')
+        return self

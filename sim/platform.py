@@ -10,9 +10,10 @@ from scipy.spatial.transform import Rotation
 from flight.constants import ARCSEC, MU_EARTH
 from ground.orbits.elements import classical_elements
 from ground.orbits.precise import Trajectory
-from sim.geometry import Array, Times, orbit_axes
+from sim.attitude import AttitudeLaw, along_orbit
+from sim.geometry import Array, Times
 from sim.randomness import stream
-from sim.settings import Settings
+from sim.settings import Settings, nanoseconds
 
 
 class PlatformErrors(Settings):
@@ -21,7 +22,9 @@ class PlatformErrors(Settings):
     orbit_once_m, orbit_twice_m: amplitudes at once and twice per orbit, on each GCRF axis, with
         random phases. At 3 m each, a low orbit is off by 3 m and 5 mm/s RMS on each axis.
     attitude_*: about each body axis
-    clock_*: of a frame's time tag less its true time. The reported orbit goes with the tag.
+    clock_*_sigma_*: of a frame's time tag less its true time. The reported orbit goes with the
+        tag, and the reported attitude with the exposure.
+    clock_offset_s: an exposure's true time less its tag. Orbit and attitude both go with the tag.
     """
 
     orbit_once_m: float = Field(default=3.0, ge=0.0)
@@ -31,37 +34,49 @@ class PlatformErrors(Settings):
     clock_bias_sigma_s: float = Field(default=0.0, ge=0.0, le=2.0)
     clock_drift_sigma_s_per_day: float = Field(default=0.0, ge=0.0, le=1.0)
     clock_jitter_sigma_s: float = Field(default=0.0, ge=0.0, le=1.0)
+    clock_offset_s: float = Field(default=0.0, ge=-2.0, le=2.0)
 
 
 @dataclass(frozen=True)
 class PlatformHistory:
-    """The platform at n exposures. Body x, y and z are radial, along-track and cross-track."""
+    """The platform at n exposures.
+
+    clock_offset_s: the mean of the true times less the tags
+    attitude_bias_rad: the mean turn from the true attitude at a tag to the reported one
+    """
 
     true_times_ns: Times
     true_states: Array
     true_attitudes: Rotation
     reported_states: Array
     reported_attitudes: Rotation
+    clock_offset_s: float
+    attitude_bias_rad: Array
 
 
 def platform_history(
-    trajectory: Trajectory, tags_ns: Times, errors: PlatformErrors, seed: int
+    trajectory: Trajectory,
+    tags_ns: Times,
+    errors: PlatformErrors,
+    seed: int,
+    attitude: AttitudeLaw = along_orbit,
 ) -> PlatformHistory:
     """The truth and the platform's own account at each time tag."""
     elapsed_s = (tags_ns - tags_ns[0]) / 1e9
-    true_times_ns = tags_ns - np.rint(_clock_error_s(elapsed_s, errors, seed) * 1e9).astype(
-        np.int64
-    )
-    true_states = trajectory.states(true_times_ns)
-    attitudes = Rotation.from_matrix(orbit_axes(true_states).mT)
-    states_at_tags = trajectory.states(tags_ns)
+    sensed_ns = tags_ns - np.rint(_clock_error_s(elapsed_s, errors, seed) * 1e9).astype(np.int64)
+    true_times_ns = sensed_ns + nanoseconds(errors.clock_offset_s)
+    true_states, states_at_tags = trajectory.states(true_times_ns), trajectory.states(tags_ns)
     orbit_error = _orbit_error(elapsed_s, _mean_motion(states_at_tags[0]), errors, seed)
+    sensed = attitude(sensed_ns, trajectory.states(sensed_ns))
+    reported = sensed * _attitude_error(len(tags_ns), errors, seed)
     return PlatformHistory(
         true_times_ns,
         true_states,
-        attitudes,
+        attitude(true_times_ns, true_states),
         states_at_tags + orbit_error,
-        attitudes * _attitude_error(len(tags_ns), errors, seed),
+        reported,
+        clock_offset_s=float(np.mean(true_times_ns - tags_ns)) / 1e9,
+        attitude_bias_rad=(attitude(tags_ns, states_at_tags).inv() * reported).as_rotvec().mean(0),
     )
 
 

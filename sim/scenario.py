@@ -1,12 +1,12 @@
 """A scenario: everything that a simulation needs but the seed. See docs/scenarios.md."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, StrictInt, field_validator, model_validator
+from pydantic import Field, StrictInt, ValidationError, field_validator, model_validator
 
 from flight.records.config import Config
 from flight.records.inputs import MAX_ASSETS
@@ -14,11 +14,20 @@ from ground.errors import FilePath, InputError, quoted
 from ground.formats.text import Text, read_text
 from ground.time import parse_utc
 from hil.replay.settings import configure
+from sim.draws import Assignment, Distribution, Draws, Variant, at_extremes, drawn_keys
 from sim.observe import MAX_FRAMES, Schedule
-from sim.placement import PLATFORM, Placed, Platform
+from sim.placement import PLATFORM, Asset, Placed, Platform
 from sim.sensor import Sensor
 from sim.settings import Settings
-from sim.settings_file import KeyProblem, read_settings
+from sim.settings_file import (
+    Key,
+    KeyProblem,
+    explain,
+    overlap,
+    override,
+    parse_document,
+    read_settings,
+)
 from sim.truth import Forces, World
 
 __all__ = ["Scenario", "load_scenario", "scenario_path", "shipped_scenarios"]
@@ -28,7 +37,9 @@ MAX_FILE_BYTES = 2**20
 MAX_OBJECTS = 128
 MAX_DURATION_S = 30 * 86400.0
 MAX_SIGHTINGS = 1_000_000  # frames times the objects and false detections in each
+MAX_VARIANTS = 100  # in all groups together
 
+_CHANCE = frozenset({"draws", "variants", "choose", "pinned"})  # the keys that drawing uses up
 _SHIPPED = Path(__file__).with_name("scenarios")
 
 
@@ -36,8 +47,12 @@ class Scenario(Settings):
     """A validated scenario. Times that end in `_s` count from `start_utc`.
 
     objects: what the sensor may see
-    assets: other spacecraft to protect, numbered from 1; the sensor does not report them
+    assets: other spacecraft to protect, numbered from 1
     flight: values for any fields of `flight.Config`
+    draws: distributions by dotted key
+    variants: by group and name. A world takes one of each group, by weight or as `choose` says.
+    pinned: values by dotted key that hold whatever is drawn; overrides go here
+    min_frames_in_view: a drawn world that shows an object in fewer frames is drawn again
     """
 
     version: StrictInt
@@ -49,18 +64,61 @@ class Scenario(Settings):
     platform: Platform
     sensor: Sensor = Sensor()
     schedule: Schedule = Schedule()
-    assets: tuple[Placed, ...] = Field(default=(), max_length=MAX_ASSETS)
-    objects: tuple[Placed, ...] = Field(min_length=1, max_length=MAX_OBJECTS)
+    assets: tuple[Asset, ...] = Field(default=(), max_length=MAX_ASSETS)
+    objects: tuple[Placed, ...] = Field(default=(), max_length=MAX_OBJECTS)
     flight: dict[str, Any] = Field(default_factory=dict)
+    draws: Draws = Field(default_factory=dict)
+    variants: dict[str, dict[str, Variant]] = Field(default_factory=dict)
+    choose: dict[str, str] = Field(default_factory=dict)
+    pinned: dict[str, Any] = Field(default_factory=dict)
+    min_frames_in_view: int = Field(default=0, ge=0)
 
     @property
     def world(self) -> World:
         return World(parse_utc(self.start_utc), self.duration_s, self.forces)
 
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the seed decides the world too, and not only the sensor's errors."""
+        return bool(self.draws or self.variants or self.pinned)
+
     def flight_config(self) -> Config:
-        """The monitor's parameters: sized for the objects, told of the mounting, then `flight`."""
-        told = {"mounting": self.sensor.mounting, "lever_arm_m": self.sensor.lever_arm_m}
-        return configure(len(self.objects), told | self.flight)
+        """The monitor's parameters: sized for the sky, told of the sensor, then `flight`."""
+        told = {key: getattr(self.sensor, key) for key in ("mounting", "lever_arm_m", "directions")}
+        return configure(self._sources, told | self.flight)
+
+    def assignments(self, variants: Mapping[str, str]) -> list[Assignment]:
+        """What makes a world of these variants, in order: a later one replaces an earlier."""
+        found = list(drawn_keys(self.draws, ("draws",)))
+        for group, name in variants.items():
+            found += self.variants[group][name].assignments(("variants", group, name))
+        return found + [Assignment(("pinned", k), k, value) for k, value in self.pinned.items()]
+
+    def with_values(self, assignments: Sequence[Assignment]) -> "Scenario":
+        """A scenario with nothing left to draw. Raises KeyProblem at the assignment to blame."""
+        document = self.model_dump(mode="json", exclude_none=True, exclude=set(_CHANCE))
+        written: list[tuple[Key, Key]] = []
+        for each in assignments:
+            if each.key.partition(".")[0] in _CHANCE:
+                raise KeyProblem(each.source, "is no part of the world, and cannot vary")
+            try:
+                written.append((override(document, each.key, each.value), each.source))
+            except InputError as error:
+                raise KeyProblem(each.source, error.message) from None
+        try:
+            return Scenario.model_validate(document)
+        except ValidationError as error:
+            key, cause = explain(Scenario, error)
+        blamed = [source for target, source in written if overlap(target, key)]
+        if blamed:
+            raise KeyProblem(blamed[-1], cause)
+        raise KeyProblem(key, f"{cause}, once the draws and variants are applied")
+
+    @property
+    def _sources(self) -> int:
+        """The most detections that a frame can have, false ones aside."""
+        bodies = len(self.objects) + sum(asset.in_view for asset in self.assets)
+        return bodies + self.sensor.stars.total + self.sensor.hot_pixels.total
 
     @field_validator("version")
     @classmethod
@@ -80,7 +138,11 @@ class Scenario(Settings):
     @field_validator("flight")
     @classmethod
     def _check_flight(cls, given: dict[str, Any]) -> dict[str, Any]:
-        settings = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items()}
+        settings: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in given.items()
+        }
+        if isinstance(settings.get("calibrated"), bool):
+            settings["calibrated"] = int(settings["calibrated"])
         for name, value in settings.items():
             try:
                 configure(0, {name: value})
@@ -105,6 +167,16 @@ class Scenario(Settings):
                 self._check_in_span((*key, "passage", "at_s"), body.passage.at_s)
             for index, manoeuvre in enumerate(body.manoeuvres):
                 self._check_in_span((*key, "manoeuvres", index, "at_s"), manoeuvre.at_s)
+        if self.platform.follows not in {None, *names} - {self.platform.name}:
+            raise KeyProblem(("platform", "follows"), "is not the name of an asset or object")
+        return self
+
+    @model_validator(mode="after")
+    def _check_sensor(self) -> Self:
+        if not self._sources:
+            raise KeyProblem(("objects",), "needs at least 1, as the sensor sees nothing else")
+        for index, step in enumerate(self.sensor.alignment.steps):
+            self._check_in_span(("sensor", "alignment", "steps", index, "at_s"), step.at_s)
         return self
 
     @model_validator(mode="after")
@@ -115,11 +187,52 @@ class Scenario(Settings):
         frames = len(self.schedule.times_ns(self.world))
         if not frames:
             raise KeyProblem(("schedule",), "leaves no frame within duration_s")
-        each = len(self.objects) + self.sensor.clutter.per_frame
+        each = self._sources + self.sensor.clutter.per_frame + self.sensor.named_stars.per_frame
         if frames * each > MAX_SIGHTINGS:
             size = f"{frames:,} frames of {each:g} objects and false detections"
             raise KeyProblem(key, f"gives {size}, over the limit of {MAX_SIGHTINGS:,} in all")
         return self
+
+    @model_validator(mode="after")
+    def _check_variants(self) -> Self:
+        if sum(map(len, self.variants.values())) > MAX_VARIANTS:
+            raise KeyProblem(("variants",), f"has more than the limit of {MAX_VARIANTS}")
+        for group, variants in self.variants.items():
+            if not any(variant.weight for variant in variants.values()):
+                raise KeyProblem(("variants", group), "needs a variant with a weight above 0")
+        for group, name in self.choose.items():
+            if group not in self.variants:
+                groups = ", ".join(self.variants) or "none"
+                raise KeyProblem(("choose", group), f"is no group of variants; there are {groups}")
+            if name not in self.variants[group]:
+                names = ", ".join(self.variants[group])
+                raise KeyProblem(("choose", group), f"should be one of {names}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_draws(self) -> Self:
+        """Try each variant with the extremes of its draws, so that no case fails on a typo."""
+        for variants in self._each_variant() if self.is_drawn else ():
+            assignments = self.assignments(variants)
+            for values in at_extremes(assignments):
+                names = [each.name for each in self.with_values(values).objects]
+            for each in assignments:
+                if isinstance(each.value, Distribution) and each.value.of not in (None, *names):
+                    raise KeyProblem((*each.source, "of"), "is not the name of an object")
+        return self
+
+    def _each_variant(self) -> Iterator[dict[str, str]]:
+        """Every variant that can come up, beside the first of each other group."""
+        possible = {
+            group: [self.choose[group]]
+            if group in self.choose
+            else [name for name, variant in variants.items() if variant.weight]
+            for group, variants in self.variants.items()
+        }
+        first = {group: names[0] for group, names in possible.items()}
+        yield first
+        for group, names in possible.items():
+            yield from (first | {group: name} for name in names[1:])
 
     def _bodies(self) -> list[tuple[tuple[str | int, ...], Placed]]:
         return [
@@ -160,4 +273,14 @@ def load_scenario(name_or_path: FilePath, overrides: Mapping[str, Any] | None = 
     text = read_text(path)
     if path.parent == _SHIPPED:
         text = Text(path.stem, text.lines)
-    return read_settings(Scenario, text, overrides or {})
+    return read_settings(Scenario, text, _with_pins(overrides or {}, parse_document(text)))
+
+
+def _with_pins(overrides: Mapping[str, Any], document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Where the world is drawn, an override must outlast the draws."""
+    tables = {key: key.partition(".")[0] for key in overrides}
+    pins = {k: v for k, v in overrides.items() if v is not None and tables[k] not in _CHANCE}
+    earlier = document.get("pinned", {})
+    if pins and isinstance(earlier, dict) and not _CHANCE.isdisjoint([*document, *tables.values()]):
+        return {**overrides, "pinned": earlier | pins}
+    return overrides

@@ -1,19 +1,27 @@
 """The sensor's settings, and the errors that it adds to what is there."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.spatial.transform import Rotation
 
 from flight.constants import ARCSEC
 from flight.records.config import QUATERNION_TOLERANCE
+from flight.records.inputs import MAX_STARS
+from sim.aberration import Directions
+from sim.alignment import Alignment
 from sim.geometry import Array, Mask, deflect
 from sim.randomness import stream
 from sim.settings import Settings
 from sim.truth import TruthObject
 from sim.visibility import Sighting, Visibility
+
+MAX_FIXED_SOURCES = 32  # of each kind, drawn and exact: all of them fit into one frame
+
+Place = tuple[
+    Annotated[float, Field(ge=-360.0, le=360.0)], Annotated[float, Field(ge=-90.0, le=90.0)]
+]
 
 
 class Ranging(Settings):
@@ -21,6 +29,7 @@ class Ranging(Settings):
 
     sigma_m: float = Field(default=100.0, gt=0.0)
     bias_sigma_m: float = Field(default=0.0, ge=0.0)
+    bias_m: float = Field(default=0.0, ge=-1e6, le=1e6)
 
 
 class Photometry(Settings):
@@ -51,15 +60,49 @@ class Clutter(Settings):
         return self
 
 
+class Scattered(Settings):
+    """Sources that keep their place for the whole run.
+
+    count: how many are drawn, each in the field of one frame
+    spread_deg: as for clutter
+    places_deg: more of them, by right ascension and declination for a star, and by azimuth and
+        elevation for a hot pixel
+    """
+
+    count: int = Field(default=0, ge=0, le=MAX_FIXED_SOURCES)
+    spread_deg: float | None = Field(default=None, gt=0.0, le=30.0)
+    places_deg: tuple[Place, ...] = Field(default=(), max_length=MAX_FIXED_SOURCES)
+
+    @property
+    def total(self) -> int:
+        return self.count + len(self.places_deg)
+
+
+class HotPixels(Scattered):
+    """noise_arcsec: of a hot pixel's centroid, on each axis"""
+
+    noise_arcsec: float = Field(default=0.0, ge=0.0, le=3600.0)
+
+
+class StarNaming(Settings):
+    """Stars that the host identifies. Without a `sigma_arcsec`, they have the sensor's."""
+
+    per_frame: int = Field(default=0, ge=0, le=MAX_STARS)
+    spread_deg: float | None = Field(default=None, gt=0.0, le=30.0)
+    sigma_arcsec: float | None = Field(default=None, gt=0.0, le=3600.0)
+
+
 class Sensor(Settings):
     """A camera, with or without a range finder and photometry. A bias is drawn once a run.
 
     sigma_arcsec: noise on each axis
-    bias_sigma_arcsec: misalignment about each sensor axis
+    bias_sigma_arcsec: misalignment about each sensor axis, added to that of `alignment`
     outlier_fraction, outlier_sigmas: this share of detections has its noise, in angle and range,
         multiplied by this much
     missed_fraction: the chance that an object in view is not detected in a frame
     mounting, lever_arm_m: as in the flight module's configuration
+    directions: the kind that it truly gives
+    stars: those that the host fails to remove, and hands over as detections
     """
 
     sigma_arcsec: float = Field(default=5.0, gt=0.0)
@@ -73,6 +116,11 @@ class Sensor(Settings):
     photometry: Photometry | None = None
     clutter: Clutter = Clutter()
     visibility: Visibility = Visibility()
+    directions: Directions = "geometric"
+    alignment: Alignment = Alignment()
+    stars: Scattered = Scattered()
+    hot_pixels: HotPixels = HotPixels()
+    named_stars: StarNaming = StarNaming()
 
     @model_validator(mode="after")
     def _check_mounting(self) -> Self:
@@ -83,17 +131,18 @@ class Sensor(Settings):
 
 @dataclass(frozen=True)
 class Label:
-    """The truth behind a detection: its object's name, or None if it is false."""
+    """The truth behind a detection: its object's name, or None if it shows no object."""
 
     name: str | None
     outlier: bool = False
+    fixed: Literal["star", "hot pixel"] | None = None
 
 
 @dataclass(frozen=True)
 class Readings:
     """m detections, before they are put into frames. Zero means "not measured".
 
-    directions: (m, 3), in GCRF, with noise but before any error of attitude or alignment
+    directions: (m, 3), with noise; geometric and in GCRF, unless `in_sensor_frame`
     photometry: (m, 3); irradiance, and the image's largest and smallest diameter in radians
     """
 
@@ -102,6 +151,7 @@ class Readings:
     ranges_km: Array
     photometry: Array
     labels: list[Label]
+    in_sensor_frame: bool = False
 
 
 def measure(target: TruthObject, sighting: Sighting, sensor: Sensor, seed: int) -> Readings:
@@ -115,7 +165,7 @@ def measure(target: TruthObject, sighting: Sighting, sensor: Sensor, seed: int) 
 
     ranges = np.zeros(count)
     if sensor.ranging:
-        bias_m = stream(seed, "range bias").normal(0.0, sensor.ranging.bias_sigma_m)
+        bias_m = range_bias_m(sensor, seed)
         noise_m = stream(seed, "range noise", name).normal(0.0, sensor.ranging.sigma_m, count)
         ranges = np.maximum(sighting.ranges_km + (bias_m + inflation * noise_m) / 1e3, 0.0)
 
@@ -140,8 +190,9 @@ def image(
     return np.column_stack([irradiance_w_m2 * factors[:, 0], diameters.max(1), diameters.min(1)])
 
 
-def true_mounting(sensor: Sensor, seed: int) -> Rotation:
-    """Sensor to body, with the misalignment that the flight module is not told."""
-    bias_arcsec = stream(seed, "angle bias").normal(0.0, sensor.bias_sigma_arcsec, 3)
-    nominal = Rotation.from_quat(sensor.mounting, scalar_first=True)
-    return nominal * Rotation.from_rotvec(bias_arcsec * ARCSEC)
+def range_bias_m(sensor: Sensor, seed: int) -> float:
+    """A measured range less the true one."""
+    if not sensor.ranging:
+        return 0.0
+    drawn_m = stream(seed, "range bias").normal(0.0, sensor.ranging.bias_sigma_m)
+    return sensor.ranging.bias_m + drawn_m

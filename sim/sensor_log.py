@@ -2,42 +2,51 @@
 
 from collections.abc import Iterator, Sequence
 from math import cos, sin
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from flight.records.inputs import Frame
+from flight.records.inputs import Detection, Frame, Star
 from ground.observations import Observation
 from sim.sensor import Sensor
 
+_OPTIONAL = ("range_km", "sigma_range_km", "irradiance_w_m2", "image_major_rad", "image_minor_rad")
 
-def as_observations(frames: Sequence[Frame], sensor: Sensor) -> Iterator[Observation]:
-    """One row for each detection, without its truth. An empty frame leaves no row.
 
-    A table describes the sensor and not the body, so the mounting and lever arm are folded in.
+def as_observations(
+    frames: Sequence[Frame], sensor: Sensor, stars: Sequence[Sequence[Star]] = ()
+) -> Iterator[Observation]:
+    """One row for each detection, without its truth, and then for each of the frame's named stars.
+
+    An empty frame leaves no row. A table describes the sensor and not the body, so the mounting
+    and lever arm are folded in.
     """
     mounting = Rotation.from_quat(sensor.mounting, scalar_first=True)
     bodies = Rotation.from_quat([frame.attitude for frame in frames], scalar_first=True)
-    lever_arms_km = bodies.apply(np.array(sensor.lever_arm_m) / 1e3)
+    positions_km = bodies.apply(np.array(sensor.lever_arm_m) / 1e3) + [
+        f.position_km for f in frames
+    ]
     sensors = bodies * mounting
-    for frame, lever_arm_km, to_gcrf, attitude in zip(
-        frames, lever_arms_km, sensors.as_matrix(), sensors.as_quat(scalar_first=True), strict=True
-    ):
-        for detection in frame.detections:
-            az, el = detection.azimuth_rad, detection.elevation_rad
-            direction = to_gcrf @ [-cos(el) * cos(az), cos(el) * sin(az), sin(el)]
+    matrices, attitudes = sensors.as_matrix(), sensors.as_quat(scalar_first=True).tolist()
+    for index, frame in enumerate(frames):
+        for seen in (*frame.detections, *(stars[index] if stars else ())):
+            az, el = seen.azimuth_rad, seen.elevation_rad
+            direction = matrices[index] @ [-cos(el) * cos(az), cos(el) * sin(az), sin(el)]
             yield Observation(
                 time_ns=frame.time_ns,
                 direction=tuple(direction.tolist()),
-                sigma_rad=detection.sigma_angle_rad,
-                observer_position_km=tuple((lever_arm_km + frame.position_km).tolist()),
+                sigma_rad=seen.sigma_angle_rad,
+                observer_position_km=tuple(positions_km[index].tolist()),
                 observer_velocity_km_s=frame.velocity_km_s,
-                range_km=detection.range_km or None,
-                sigma_range_km=detection.sigma_range_km or None,
                 azimuth_rad=az,
                 elevation_rad=el,
-                attitude=tuple(attitude.tolist()),
-                irradiance_w_m2=detection.irradiance_w_m2 or None,
-                image_major_rad=detection.image_major_rad or None,
-                image_minor_rad=detection.image_minor_rad or None,
+                attitude=tuple(attitudes[index]),
+                **_optional_columns(seen),
             )
+
+
+def _optional_columns(seen: Detection | Star) -> dict[str, Any]:
+    if isinstance(seen, Star):
+        return {"star_direction": seen.catalog_direction}
+    return {name: getattr(seen, name) or None for name in _OPTIONAL}

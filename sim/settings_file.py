@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -36,20 +36,25 @@ class KeyProblem(ValueError):
 
 def read_settings(model: type[Model], text: Text, overrides: Mapping[str, Any]) -> Model:
     """The file as `model`, after the overrides. Raises InputError for the first thing wrong."""
-    document = _parse(text)
-    overridden = [_override(document, key, value) for key, value in overrides.items()]
+    document = parse_document(text)
+    overridden = [override(document, key, value) for key, value in overrides.items()]
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        # A misspelt key is also a missing one, and the spelling is the better clue.
-        problem = min(
-            error.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden")
-        )
-    key, cause = _explain(model, problem)
-    name = "".join(f".{part}" for part in key)[1:120]
-    if any(given[: len(key)] == key[: len(given)] for given in overridden):
+        key, cause = explain(model, error)
+    name = dotted(key)
+    if any(overlap(given, key) for given in overridden):
         raise InputError(f"{name} (as overridden): {cause}", text.path)
     raise InputError(f"{name}: {cause}" if name else cause, text.path, _line_of(key, text.lines))
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))[:119]
+
+
+def overlap(one: Key, other: Key) -> bool:
+    """Whether the two are the same key, or one lies within the other."""
+    return one[: len(other)] == other[: len(one)]
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -71,7 +76,7 @@ def parse_value(text: str) -> Any:
         return None if text.strip().lower() == "none" else text.strip()
 
 
-def _parse(text: Text) -> dict[str, Any]:
+def parse_document(text: Text) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(text.lines))
     except RecursionError:
@@ -82,15 +87,15 @@ def _parse(text: Text) -> dict[str, Any]:
         raise InputError(f"not TOML: {cause}", text.path, place and int(place[1])) from None
 
 
-def _override(document: dict[str, Any], dotted: str, value: Any) -> Key:
+def override(document: dict[str, Any], path: str, value: Any) -> Key:
     """Set one key, making tables on the way. Returns the key, with list members by index."""
     key: list[Any] = []
     node: Any = document
-    parts = dotted.split(".")
+    parts = path.split(".")
     for part in parts:
         if not isinstance(node, dict | list):
-            raise InputError(f"cannot set {quoted(dotted)}: {key[-1]} is not a table")
-        key.append(_member(node, part, dotted) if isinstance(node, list) else part)
+            raise InputError(f"cannot set {quoted(path)}: {key[-1]} is not a table")
+        key.append(_member(node, part, path) if isinstance(node, list) else part)
         if len(key) < len(parts):
             node = node.setdefault(part, {}) if isinstance(node, dict) else node[key[-1]]
     if value is not None:
@@ -98,23 +103,28 @@ def _override(document: dict[str, Any], dotted: str, value: Any) -> Key:
     elif isinstance(node, list) or key[-1] in node:
         del node[key[-1]]
     else:
-        raise InputError(f"cannot remove {quoted(dotted)}: the file does not set it")
+        raise InputError(f"cannot remove {quoted(path)}: the file does not set it")
     return tuple(key)
 
 
-def _member(members: list[Any], label: str, dotted: str) -> int:
+def _member(members: list[Any], label: str, path: str) -> int:
     """The index of a list's member, which is given by its name or its index."""
     names = [member.get("name") if isinstance(member, dict) else None for member in members]
     for labels in (names, list(map(str, range(len(members))))):
         if label in labels:
             return labels.index(label)
     raise InputError(
-        f"cannot set {quoted(dotted)}: {quoted(label)} is no name in that list,"
+        f"cannot set {quoted(path)}: {quoted(label)} is no name in that list,"
         f" and no index from 0 to {len(members) - 1}"
     )
 
 
-def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> tuple[Key, str]:
+def explain(model: type[BaseModel], failure: ValidationError) -> tuple[Key, str]:
+    """The key and the cause of the first thing wrong."""
+    # A misspelt key is also a missing one, and the spelling is the better clue.
+    problem: Mapping[str, Any] = min(
+        failure.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden")
+    )
     key, kind = tuple(problem["loc"]), problem["type"]
     if kind == "extra_forbidden":
         known = _keys_of(model, key[:-1])
@@ -136,10 +146,12 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> tuple[Key, s
 
 def _keys_of(model: Any, table: Key) -> list[str]:
     for part in table:
-        if isinstance(part, str):
+        if get_origin(model) is dict:  # a table of tables, under names of the user's own
+            model = get_args(model)[1]
+        elif isinstance(part, str):
             annotation = model.model_fields[part].annotation
             options = (annotation, *get_args(annotation))
-            model = next(option for option in options if hasattr(option, "model_fields"))
+            model = next((each for each in options if hasattr(each, "model_fields")), annotation)
     return list(model.model_fields)
 
 
@@ -172,5 +184,5 @@ def _table(parts: list[str], appends: bool, last_index: dict[Key, int]) -> Key:
     return table
 
 
-def _parts(dotted: str) -> list[str]:
-    return [part.strip(" \t\"'") for part in dotted.split(".")]
+def _parts(path: str) -> list[str]:
+    return [part.strip(" \t\"'") for part in path.split(".")]

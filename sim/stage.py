@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from math import ceil
 
 import numpy as np
 from scipy.optimize import brentq
 
+from flight.records.inputs import MAX_ASSETS
 from ground.ephemeris import Segment, TabulatedEphemeris
 from ground.errors import InputError, LookoutError, quoted
 from ground.orbits.precise import Trajectory
 from ground.time import SECOND_NS
+from sim.attitude import AttitudeLaw, along_orbit, following, inertial
 from sim.geometry import Array, Times, norm
 from sim.observe import Recording, observe
 from sim.passage import Approach, approach_at, passing_state
@@ -57,11 +60,14 @@ class Truth:
 
 
 def build_truth(scenario: Scenario) -> Truth:
-    """Fly every body. Raises InputError, naming the body, if one cannot be flown."""
+    """Fly every body. Raises InputError, naming the body, if one cannot be flown.
+
+    Draws and variants play no part: `sim.worlds.draw_world` settles them first.
+    """
     world, config = scenario.world, scenario.flight_config()
     uplinked = replace(world, duration_s=world.duration_s + config.look_ahead_s)
-    platform = _fly(scenario.platform, world, {})
-    assets = tuple(_fly(asset, uplinked, {}) for asset in scenario.assets)
+    platform = _fly_spacecraft(scenario.platform, world)
+    assets = tuple(_fly_spacecraft(asset, uplinked) for asset in scenario.assets)
     by_name = {PLATFORM: platform} | {each.name: each for each in (platform, *assets)}
     objects = tuple(_fly(placed, world, by_name) for placed in scenario.objects)
     ephemerides = tuple(
@@ -77,9 +83,22 @@ def build_truth(scenario: Scenario) -> Truth:
 
 def record(scenario: Scenario, truth: Truth, seed: int) -> Recording:
     """The sensor's frames, with a label for each detection. The seed fixes every error."""
-    times_ns = scenario.schedule.times_ns(truth.world)
-    errors = scenario.platform.errors
-    return observe(truth.platform, truth.objects, times_ns, scenario.sensor, errors, seed)
+    return observe(
+        truth.platform,
+        observable(scenario, truth),
+        scenario.schedule.times_ns(truth.world),
+        scenario.sensor,
+        scenario.platform.errors,
+        seed,
+        attitude=attitude_law(scenario, truth),
+        start_ns=truth.world.start_ns,
+    )
+
+
+def observable(scenario: Scenario, truth: Truth) -> tuple[TruthObject, ...]:
+    """The bodies that the sensor reports: the objects, and then the assets in view."""
+    assets = zip(scenario.assets, truth.assets, strict=True)
+    return truth.objects + tuple(flown for placed, flown in assets if placed.in_view)
 
 
 def tabulate(placed: Placed, flown: TruthObject, world: World) -> TabulatedEphemeris:
@@ -95,6 +114,19 @@ def tabulate(placed: Placed, flown: TruthObject, world: World) -> TabulatedEphem
         read_at_ns = times_ns - ((times_ns == last_ns) & (last_ns in burns_ns))
         segments.append(Segment(times_ns, flown.trajectory.states(read_at_ns), first_ns, last_ns))
     return TabulatedEphemeris(flown.name, segments)
+
+
+def attitude_law(scenario: Scenario, truth: Truth) -> AttitudeLaw:
+    for body in truth.assets + truth.objects:
+        if body.name == scenario.platform.follows:
+            return following(body.trajectory)
+    return inertial if scenario.platform.attitude == "inertial" else along_orbit
+
+
+@lru_cache(maxsize=1 + MAX_ASSETS)
+def _fly_spacecraft(placed: Placed, world: World) -> TruthObject:
+    """Kept, because a world is flown again once the time of an object's burn is drawn."""
+    return _fly(placed, world, {})
 
 
 def _fly(placed: Placed, world: World, protected: dict[str, TruthObject]) -> TruthObject:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import add
 from typing import Self
 
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from pydantic import Field, model_validator
 from ground.orbits.precise import MAX_GRAVITY_DEGREE, Burn, ForceModel, Trajectory, propagate
 from sim.settings import Settings, nanoseconds
 
+MAX_AREA_TO_MASS_M2_KG = 100.0
 MARGIN_S = 30.0  # flown beyond each end of the span, for light time and clock error
 
 
@@ -31,7 +33,7 @@ class Body(Settings):
     It shows the sensor an ellipse of `length_m` by `width_m`, and reflects diffusely.
     """
 
-    area_to_mass_m2_kg: float = Field(default=0.02, ge=0.0, le=100.0)
+    area_to_mass_m2_kg: float = Field(default=0.02, ge=0.0, le=MAX_AREA_TO_MASS_M2_KG)
     drag_coefficient: float = Field(default=2.2, ge=0.0, le=10.0)
     radiation_coefficient: float = Field(default=1.3, ge=0.0, le=2.0)
     length_m: float = Field(default=1.0, gt=0.0)
@@ -46,12 +48,16 @@ class Body(Settings):
 
 
 class Manoeuvre(Settings):
-    """An impulse, `at_s` after the start, along the axes of the orbit before it."""
+    """An impulse, `at_s` after the start, along the axes of the orbit before it.
+
+    delta_v_m_s: the same three as one vector, which adds to them
+    """
 
     at_s: float = Field(ge=0.0)
     radial_m_s: float = 0.0
     along_m_s: float = 0.0
     cross_m_s: float = 0.0
+    delta_v_m_s: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,8 @@ class World:
         return TruthObject(name, body, trajectory)
 
     def _burn(self, manoeuvre: Manoeuvre) -> Burn:
-        radial, along, cross = manoeuvre.radial_m_s, manoeuvre.along_m_s, manoeuvre.cross_m_s
+        named = manoeuvre.radial_m_s, manoeuvre.along_m_s, manoeuvre.cross_m_s
+        radial, along, cross = map(add, named, manoeuvre.delta_v_m_s)
         return Burn(self.time_ns(manoeuvre.at_s), (radial / 1e3, along / 1e3, cross / 1e3))
 
     def _forces_on(self, body: Body) -> ForceModel:

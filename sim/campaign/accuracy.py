@@ -9,7 +9,7 @@ from flight.constants import ARCSEC
 from ground.orbits.precise import ForceModel, propagate
 from ground.time import SECOND_NS
 from sim.campaign.bound import information, rms_bound_km
-from sim.campaign.records import AlertScore, OrbitScore, TrackingScore
+from sim.campaign.records import AlertScore, HonestyScore, OrbitScore, TrackingScore
 from sim.geometry import Array, Times, orbit_axes
 from sim.observe import Recording
 from sim.scenario import Scenario
@@ -41,6 +41,7 @@ class Findings:
     estimates: Sequence[Mapping[str, Estimate]]
     alerts: AlertScore
     tracking: TrackingScore
+    honesty: HonestyScore | None = None
 
 
 def pass_ends_ns(recording: Recording) -> list[int]:

@@ -1,6 +1,7 @@
 """Runs and scores one case. This is what a worker executes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 from ground.errors import InputError, LookoutError
@@ -11,7 +12,8 @@ from sim.campaign.plan import Case, code_digest
 from sim.campaign.records import CaseResult
 from sim.observe import Recording
 from sim.scenario import Scenario
-from sim.stage import Truth, build_truth, record
+from sim.stage import Truth, record
+from sim.worlds import DrawnWorld, choose_variants, draw_world
 
 ESTIMATORS: dict[str, Callable[[Case, Truth, Recording], Findings]] = {
     "flight": run_monitor,
@@ -23,7 +25,8 @@ def score_case(case: Case) -> CaseResult:
     """Whatever goes wrong within the case is its result, so that the others still run."""
     if case.code != code_digest():
         raise InputError("a worker has other Lookout source than this command started with")
-    blank = CaseResult(case=case.number, point=case.point, seed=case.seed)
+    variants = choose_variants(case.scenario, case.seed)
+    blank = CaseResult(case=case.number, point=case.point, seed=case.seed, variants=variants)
     try:
         return blank.model_copy(update=_scores(case))
     except Exception as error:
@@ -32,7 +35,8 @@ def score_case(case: Case) -> CaseResult:
 
 
 def _scores(case: Case) -> dict[str, object]:
-    truth = _truth(case.scenario.model_dump_json())
+    world = _world(case.scenario.model_dump_json(), case.seed if case.scenario.is_drawn else 0)
+    case, truth = replace(case, scenario=world.scenario), world.truth
     recording = record(case.scenario, truth, case.seed)
     findings = ESTIMATORS[case.estimator](case, truth, recording)
     orbits = tuple(
@@ -40,10 +44,16 @@ def _scores(case: Case) -> dict[str, object]:
         for target in truth.objects
         for score in score_orbits(case.scenario, target, recording, findings.estimates)
     )
-    return {"orbits": orbits, "alerts": findings.alerts, "tracking": findings.tracking}
+    return {
+        "orbits": orbits,
+        "alerts": findings.alerts,
+        "tracking": findings.tracking,
+        "honesty": findings.honesty,
+        "drawn": world.values,
+    }
 
 
 @lru_cache(maxsize=16)
-def _truth(scenario_json: str) -> Truth:
-    """No seed changes the truth, so a worker flies it once."""
-    return build_truth(Scenario.model_validate_json(scenario_json))
+def _world(scenario_json: str, seed: int) -> DrawnWorld:
+    """A world that no seed changes is flown once in a worker."""
+    return draw_world(Scenario.model_validate_json(scenario_json), seed)

@@ -17,7 +17,7 @@ def campaign(
         str, Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
     ],
     runs: Annotated[int, Option(metavar="N", help="Cases at each point of the sweep.")] = 100,
-    seed: Annotated[int, Option(metavar="N", help="Fixes every case's random errors.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="Fixes every case's world and errors.")] = 0,
     sweep: Annotated[
         list[str] | None,
         Option(metavar="KEY=A,B,C", help="Try each value of a key. Several sweeps make a grid."),

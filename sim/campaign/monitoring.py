@@ -15,7 +15,7 @@ from hil.session import View
 from sim.campaign.records import AlertScore, ThreatScore, TrackingScore
 from sim.geometry import angle_between, norm
 from sim.scenario import Scenario
-from sim.stage import TrueEncounter, Truth
+from sim.stage import TrueEncounter, Truth, observable
 
 _GATE_RAD, _GATE_SIGMAS = radians(0.05), 5.0  # how far a track may point from its object
 _SAME_ENCOUNTER_S, _SAME_ENCOUNTER_SIGMAS = 60.0, 5.0
@@ -23,7 +23,7 @@ _SAME_ENCOUNTER_S, _SAME_ENCOUNTER_SIGMAS = 60.0, 5.0
 
 @dataclass(frozen=True)
 class Look:
-    """The monitor's view at one moment, and the name of the object that each track follows."""
+    """The monitor's view at one moment, and the name of the body that each track follows."""
 
     view: View
     objects: Mapping[int, str | None]
@@ -32,9 +32,13 @@ class Look:
     def time_ns(self) -> int:
         return self.view.status.time_ns
 
+    def conjunctions_about(self, hit: TrueEncounter) -> list[Conjunction]:
+        own = (each for each in self.view.conjunctions if self.objects.get(each.track) == hit.name)
+        return [each for each in own if is_about(each, hit)]
+
 
 def identify(views: Sequence[View], scenario: Scenario, truth: Truth) -> list[Look]:
-    """A track follows the object nearest to its latest line of sight, or None if none is near."""
+    """A track follows the body nearest to its latest line of sight, or None if none is near."""
     reports = [report for view in views for report in view.tracks]
     names = iter(_nearest_objects(reports, scenario, truth) if reports else ())
     return [Look(view, {report.track: next(names) for report in view.tracks}) for view in views]
@@ -59,28 +63,34 @@ def score_tracking(
         if name in detected and track not in merged
     }
     followed = {name for _, name in pairs}
+    on_bodies = {track for look in looks for track, name in look.objects.items() if name}
     return TrackingScore(
         objects=len(detected),
         tracks=len(pairs),
         duplicate_tracks=len(pairs) - len(followed),
         untracked_objects=len(detected - followed),
-        stray_tracks=len(started - {track for track, _ in pairs}),
+        stray_tracks=len(started - on_bodies),
         false_manoeuvres=_false_manoeuvres(looks, changes, scenario),
         faults=looks[-1].view.status.faults,
     )
 
 
 def score_alerts(
-    looks: Sequence[Look], events: Sequence[Message], hits: Sequence[TrueEncounter], end_ns: int
+    looks: Sequence[Look], events: Sequence[Message], hits: Sequence[TrueEncounter], truth: Truth
 ) -> AlertScore:
-    """`hits` are the true collisions, which are known up to `end_ns`."""
+    """`hits` are the true collisions, which are known up to the end of the truth's span."""
+    end_ns, objects = truth.world.time_ns(truth.world.duration_s), {o.name for o in truth.objects}
 
     def is_false(alert: Alert, name: str | None) -> bool:
-        return not any(hit.name == name and _is_about(alert, hit) for hit in hits)
+        return not any(hit.name == name and is_about(alert, hit) for hit in hits)
 
     raised = [e for e in events if isinstance(e, Alert) and e.change == "raised"]
-    unmatched = [alert for alert in raised if is_false(alert, _object_of(alert, looks))]
-    false = {(alert.track, alert.asset) for alert in unmatched if alert.tca_ns <= end_ns}
+    unmatched = [alert for alert in raised if is_false(alert, object_of(alert, looks))]
+    false = {  # a star, a hot pixel or an asset's own track is no threat at any time
+        (alert.track, alert.asset)
+        for alert in unmatched
+        if alert.tca_ns <= end_ns or object_of(alert, looks) not in objects
+    }
     beyond = {(alert.track, alert.asset) for alert in unmatched} - false
     final = looks[-1]
     doubted = {report.track for report in final.view.tracks if report.doubt != "none"}
@@ -104,7 +114,7 @@ def _score_threat(
         return ThreatScore(object=hit.name, asset=hit.asset, outcome="missed")
     view, objects = before[-1].view, before[-1].objects
     standing = [c for c in view.conjunctions if objects[c.track] == hit.name]
-    alerting = {c.track for c in standing if c.verdict == "alert" and _is_about(c, hit)}
+    alerting = {c.track for c in standing if c.verdict == "alert" and is_about(c, hit)}
     if alerting:
         raisings = [a for a in raised if a.asset == hit.asset and a.time_ns < tca_ns]
         since_ns = min(_last_raising_ns(raisings, track, hit) for track in alerting)
@@ -123,16 +133,16 @@ def _score_threat(
 def _last_raising_ns(raisings: Sequence[Alert], track: int, hit: TrueEncounter) -> int:
     """An alert may have been raised for another time, and moved since."""
     own = [alert for alert in raisings if alert.track == track]
-    return max(alert.time_ns for alert in [a for a in own if _is_about(a, hit)] or own)
+    return max(alert.time_ns for alert in [a for a in own if is_about(a, hit)] or own)
 
 
-def _is_about(alert: Conjunction | Alert, hit: TrueEncounter) -> bool:
+def is_about(alert: Conjunction | Alert, hit: TrueEncounter) -> bool:
     off_s = abs(alert.tca_ns - hit.approach.tca_ns) / SECOND_NS
     allowed_s = _SAME_ENCOUNTER_S + _SAME_ENCOUNTER_SIGMAS * alert.sigma_tca_s
     return alert.asset == hit.asset and (bool(alert.slow) or off_s <= allowed_s)
 
 
-def _object_of(event: Alert | TrackEvent, looks: Sequence[Look]) -> str | None:
+def object_of(event: Alert | TrackEvent, looks: Sequence[Look]) -> str | None:
     """What the event's track followed at the time."""
     holding = [look for look in looks if event.track in look.objects]
     nearest = min(holding, key=lambda look: abs(look.time_ns - event.time_ns), default=None)
@@ -149,7 +159,7 @@ def _false_manoeuvres(
     reports = [event for event in changes if event.change == "manoeuvre"]
     confirmed: Counter[str | None] = Counter()
     for event in reports:
-        name = _object_of(event, looks)
+        name = object_of(event, looks)
         made = sum(time_ns <= event.time_ns for time_ns in burns_ns.get(name, ()))
         confirmed[name] = min(confirmed[name] + 1, made)
     return len(reports) - confirmed.total()
@@ -158,22 +168,29 @@ def _false_manoeuvres(
 def _nearest_objects(
     reports: Sequence[TrackReport], scenario: Scenario, truth: Truth
 ) -> list[str | None]:
-    world = truth.world
+    world, bodies = truth.world, observable(scenario, truth)
+    if not bodies:
+        return [None] * len(reports)
     seen_ns = [report.last_seen_ns for report in reports]
     times_ns = np.clip(seen_ns, world.start_ns, world.time_ns(world.duration_s))
     directions = np.array([report.direction for report in reports])
-    observer = truth.platform.trajectory.states(times_ns)[:, :3]
-    angles = []
-    for target in truth.objects:
-        states = target.trajectory.states(times_ns)
-        offsets = states[:, :3] - observer
+    observer = truth.platform.trajectory.states(times_ns)
+    angles, gate = [], _gate_rad(scenario)
+    for body in bodies:
+        states = body.trajectory.states(times_ns)
+        offsets = states[:, :3] - observer[:, :3]
         offsets -= norm(offsets)[:, None] / LIGHT_SPEED * states[:, 3:]
-        angles.append(angle_between(offsets, directions))
+        angle = angle_between(offsets, directions)
+        slip_km = abs(scenario.platform.errors.clock_offset_s) * norm((states - observer)[:, 3:])
+        angles.append(np.where(angle <= gate + slip_km / norm(offsets), angle, np.inf))
+    return [
+        bodies[row.argmin()].name if row.min() < np.inf else None for row in np.transpose(angles)
+    ]
+
+
+def _gate_rad(scenario: Scenario) -> float:
     sensor, errors = scenario.sensor, scenario.platform.errors
     sigma_arcsec = sensor.sigma_arcsec + sensor.bias_sigma_arcsec
+    sigma_arcsec += sensor.alignment.drift_sigma_arcsec
     sigma_arcsec += errors.attitude_bias_sigma_arcsec + errors.attitude_jitter_sigma_arcsec
-    gate = _GATE_RAD + _GATE_SIGMAS * sigma_arcsec * ARCSEC
-    return [
-        truth.objects[row.argmin()].name if row.min() <= gate else None
-        for row in np.transpose(angles)
-    ]
+    return _GATE_RAD + (_GATE_SIGMAS * sigma_arcsec + sensor.alignment.reach_arcsec) * ARCSEC

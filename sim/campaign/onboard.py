@@ -7,12 +7,14 @@ import numpy as np
 from flight.maths.jobs import finish
 from flight.orbits.forces import Forces
 from flight.orbits.propagator import State, advance
-from flight.records.outputs import Alert, TrackEvent, TrackReport
+from flight.records.outputs import TrackReport
 from flight.runtime.clock import to_seconds
-from hil.session import DirectSession, Session, View, open_session
+from hil.session import DirectSession, open_session
 from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
+from sim.campaign.honesty import score_honesty
 from sim.campaign.monitoring import Look, collisions, identify, score_alerts, score_tracking
 from sim.campaign.plan import DIRECT, Case
+from sim.campaign.watcher import Watcher
 from sim.drive import drive
 from sim.geometry import Array, Times
 from sim.observe import Recording
@@ -28,43 +30,28 @@ def run_monitor(case: Case, truth: Truth, recording: Recording) -> Findings:
     with (
         DirectSession(config) if case.target == DIRECT else open_session(case.target, config)
     ) as session:
-        watcher = _Watcher(session, set(frames_before_hits.tolist()))
+        watcher = Watcher(session, hits, set(frames_before_hits.tolist()))
         history = drive(
             session,
             frames,
             truth.ephemerides,
             pass_ends_ns(recording),
+            stars=recording.stars,
             flush_samples=True,
             progress=watcher.after_frame,
         )
     after_passes = identify([sample.view for sample in history.samples], scenario, truth)
     *on_the_way, final = identify([*watcher.views, history.final], scenario, truth)
     looks = sorted([*on_the_way, *after_passes, final], key=lambda look: look.time_ns)
-    detected = {label.name for labels in recording.labels for label in labels if label.name}
+    labelled = {label.name for labels in recording.labels for label in labels}
+    detected = {each.name for each in truth.objects if each.name in labelled}
     forces = Forces(config.area_to_mass_m2_kg)
     return Findings(
         [_estimates(look, forces) for look in after_passes],
-        score_alerts(looks, history.events, hits, truth.world.time_ns(scenario.duration_s)),
+        score_alerts(looks, history.events, hits, truth),
         score_tracking(looks, history.events, detected, scenario),
+        score_honesty(looks, history.events, hits, scenario, recording),
     )
-
-
-class _Watcher:
-    """Takes a view whenever a track changes or an alert is raised, and after chosen frames."""
-
-    def __init__(self, session: Session, frame_counts: set[int]) -> None:
-        self.views: list[View] = []
-        self._session, self._frame_counts = session, frame_counts
-        self._events_seen = 0
-
-    def after_frame(self, done: int, _total: int) -> None:
-        news = self._session.events[self._events_seen :]
-        self._events_seen += len(news)
-        if done in self._frame_counts or any(
-            isinstance(event, TrackEvent) or (isinstance(event, Alert) and event.change == "raised")
-            for event in news
-        ):
-            self.views.append(self._session.view())
 
 
 def _estimates(look: Look, forces: Forces) -> dict[str, Estimate]:

@@ -12,6 +12,11 @@ _HOW_TO_READ = (
     " their ratio. An honest covariance gives a mean chi-square of 3, with 99.7% of errors on each"
     " axis inside 3 sigma. To rerun a case alone, add --case and its number to the command."
 )
+_HOW_TO_READ_HONESTY = (
+    "In the encounter plane, chi-square is that of the true miss in the last reported ellipse,"
+    " whose median axes are given; its mean is 2 if the ellipse is honest. For a calibration term"
+    " it is 1 on each axis. A false clear is a tracked, true hit that was ever called clear."
+)
 
 
 def campaign_page(summary: Mapping[str, Any]) -> str:
@@ -21,10 +26,12 @@ def campaign_page(summary: Mapping[str, Any]) -> str:
     for line in tables.failure_lines(summary):
         page.text(line)
     page.text(_HOW_TO_READ)
+    if any("encounter_plane" in point for point in summary["points"]):
+        page.text(_HOW_TO_READ_HONESTY)
     for point in summary["points"]:
         page.section(tables.point_title(point) or "Results")
-        if point["passes"]:
-            page.table(tables.PASS_HEADINGS, tables.pass_rows(point))
+        for table in tables.point_tables(point):
+            page.table(*table)
         if findings := list(tables.findings(summary, point)):
             page.table(("Subject", "Over all cases"), findings)
     return page.html()
@@ -40,7 +47,10 @@ def _verdict(page: Page, summary: Mapping[str, Any]) -> None:
     if not collisions:
         headline = "No collision to warn of" if failed < summary["cases"] else "Every case failed"
     detail = f"Missed: {missed:,}. Unjudged: {unjudged:,}. False alerts: {false:,}."
-    if missed or failed:
+    clears = sum(point["counts"].get("false_clears", 0) for point in summary["points"])
+    if any("false_clears" in point["counts"] for point in summary["points"]):
+        detail += f" False clears: {clears:,}."
+    if missed or failed or clears:
         page.banner(headline, f"{detail} Failed cases: {failed:,}.", "bad")
     else:
         page.banner(headline, detail, "caution" if unjudged or false else "plain")

@@ -1,8 +1,12 @@
 """What one case leaves behind. These are the lines of a campaign's cases.jsonl."""
 
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import Field
 
 from sim.settings import Settings
+
+Claim = Literal["nominal", "verdict", "clear_until"]
 
 
 class OrbitScore(Settings):
@@ -54,7 +58,7 @@ class TrackingScore(Settings):
     tracks: that ever followed one of them, less those merged into another
     duplicate_tracks: of these, the ones beyond an object's first
     untracked_objects: detected, and followed by no track
-    stray_tracks: tracks that followed no object
+    stray_tracks: tracks that followed no object, and no asset in view
     false_manoeuvres: manoeuvres reported beyond those that the object had made
     faults: numerical failures that the monitor contained
     """
@@ -68,11 +72,69 @@ class TrackingScore(Settings):
     faults: int = 0
 
 
+class EllipseScore(Settings):
+    """A reported error ellipse in the encounter plane, and the true miss's chi-square in it."""
+
+    chi_square: float
+    sigma_major_km: float
+    sigma_minor_km: float
+
+
+class FalseClear(Settings):
+    """The first all-clear on a true hit.
+
+    claim: the state `nominal`, a `clear` verdict on the hit, or a clear_until past it
+    lead_s: from then to the hit
+    at_end: an all-clear also stood at the last moment before the hit
+    """
+
+    claim: Claim
+    lead_s: float
+    at_end: bool
+
+
+class HitScore(Settings):
+    """burns: the object burns before the hit
+
+    ellipse: of the last conjunction about the hit; None if there never was one
+    """
+
+    object: str
+    asset: int
+    burns: bool
+    ellipse: EllipseScore | None = None
+    false_clear: FalseClear | None = None
+
+
+class TermScore(Settings):
+    """A term of the final calibration, by its name in `flight.Calibration`, on each of its axes."""
+
+    term: str
+    errors: tuple[float, ...]
+    sigmas: tuple[float, ...]
+
+
+class HonestyScore(Settings):
+    """calibration: the terms that the monitor estimates
+
+    stray_orbits: tracks with an orbit that followed a star, a hot pixel or nothing
+    false_calibration_steps: steps reported beyond those that the sensor had made
+    """
+
+    final_state: str
+    hits: tuple[HitScore, ...] = ()
+    calibration: tuple[TermScore, ...] = ()
+    stray_orbits: int = 0
+    false_calibration_steps: int = 0
+
+
 class CaseResult(Settings):
     """point: which combination of the swept values
 
-    seed: of the case's random errors
+    seed: of the case's world and its random errors
     failure: why the case could not be run or scored; it then has no scores
+    honesty: None for the ground fit, and in cases that an earlier release stored
+    variants, drawn: what the seed chose, by group and by key
     """
 
     case: int
@@ -82,3 +144,6 @@ class CaseResult(Settings):
     orbits: tuple[OrbitScore, ...] = ()
     alerts: AlertScore = AlertScore()
     tracking: TrackingScore = TrackingScore()
+    honesty: HonestyScore | None = None
+    variants: dict[str, str] = Field(default_factory=dict)
+    drawn: dict[str, Any] = Field(default_factory=dict)

@@ -18,7 +18,7 @@ from sim.campaign.records import CaseResult
 from sim.campaign.store import open_store
 from sim.campaign.summary import summarise
 from sim.campaign.tables import cases_csv
-from sim.stage import build_truth
+from sim.worlds import draw_world
 
 SUMMARY, TABLE, PAGE = "summary.json", "cases.csv", "report.html"
 
@@ -44,8 +44,7 @@ def run_campaign(
     _check_setup(plan, workers, scheduler)
     out = Path(folder)
     with open_store(out, plan.identity()) as store:
-        # A failure may have come from the machine and not the case, so it gets another try.
-        due = [n for n in range(total) if n not in store.results or store.results[n].failure]
+        due = store.due(total)
         report = progress or (lambda done, total: None)
         report(total - len(due), total)
         with closing(_execute(plan, due, workers, scheduler)) as finished:
@@ -78,7 +77,7 @@ def _check_setup(plan: Plan, workers: int | None, scheduler: str | None) -> None
     if _is_board(plan) and (scheduler is not None or (workers or 1) > 1):
         raise InputError("a serial target takes one local worker")
     if len(plan.scenarios) == 1:
-        build_truth(plan.scenarios[0])
+        draw_world(plan.scenarios[0], plan.case(0).seed)
     if plan.target != DIRECT and scheduler is None:
         open_session(plan.target, plan.scenarios[0].flight_config()).close()
 

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from sim.campaign.honesty_summary import honesty_statistics
 from sim.campaign.plan import Plan
-from sim.campaign.records import CaseResult, OrbitScore, TrackingScore
+from sim.campaign.records import CaseResult, HonestyScore, OrbitScore, TrackingScore
 from sim.campaign.store import VERSION
+from sim.scenario import Scenario
 
 OUTCOMES = ("alerted", "unjudged", "missed")
 _ALERT_COUNTS = ("false_alerts", "alerts_beyond_span", "harmless_unjudged")
+_HONESTY_COUNTS = ("false_clears", "false_clears_at_end", "stray_orbits", "false_calibration_steps")
 _TROUBLES = (
     "missed",
     "unjudged",
@@ -20,6 +23,7 @@ _TROUBLES = (
     "untracked_objects",
     "false_manoeuvres",
     "faults",
+    *_HONESTY_COUNTS,
 )
 COUNTS = (*OUTCOMES, *_ALERT_COUNTS, *TrackingScore.model_fields)
 
@@ -38,19 +42,27 @@ def summarise(plan: Plan, results: Sequence[CaseResult]) -> dict[str, Any]:
         "cases": len(results),
         "failures": [{"case": r.case, "cause": r.failure} for r in results if r.failure],
         "points": [
-            _point(values, own) for values, own in zip(plan.values, by_point, strict=True) if own
+            {"values": values} | _statistics(own) | _by_variant(scenario, own)
+            for values, scenario, own in zip(plan.values, plan.scenarios, by_point, strict=True)
+            if own
         ],
     }
 
 
 def counts(result: CaseResult) -> dict[str, int]:
-    """A case's value for each of COUNTS."""
+    """A case's value for each of `count_names`."""
     outcomes = Counter[str](threat.outcome for threat in result.alerts.threats)
     return (
         {outcome: outcomes[outcome] for outcome in OUTCOMES}
         | {name: getattr(result.alerts, name) for name in _ALERT_COUNTS}
         | result.tracking.model_dump()
+        | (_honesty_counts(result.honesty) if result.honesty else {})
     )
+
+
+def count_names(results: Sequence[CaseResult]) -> tuple[str, ...]:
+    """A count that no case has is left out: a zero would say that it was looked for."""
+    return COUNTS + _HONESTY_COUNTS * any(result.honesty for result in results)
 
 
 def warnings_s(results: Sequence[CaseResult]) -> list[float]:
@@ -65,13 +77,32 @@ def accuracy_by_pass(results: Sequence[CaseResult]) -> list[dict[str, Any]]:
     return [{"after_pass": number} | _accuracy(by_pass[number]) for number in sorted(by_pass)]
 
 
-def _point(values: dict[str, Any], results: Sequence[CaseResult]) -> dict[str, Any]:
-    tallies = {result.case: counts(result) for result in results}
-    totals = {name: sum(tally[name] for tally in tallies.values()) for name in COUNTS}
+def _honesty_counts(score: HonestyScore) -> dict[str, int]:
+    clears = [hit.false_clear for hit in score.hits if hit.false_clear]
+    return {
+        "false_clears": len(clears),
+        "false_clears_at_end": sum(each.at_end for each in clears),
+        "stray_orbits": score.stray_orbits,
+        "false_calibration_steps": score.false_calibration_steps,
+    }
+
+
+def _by_variant(scenario: Scenario, results: Sequence[CaseResult]) -> dict[str, Any]:
+    rows = [
+        {"group": group, "variant": name} | _statistics(own)
+        for group, variants in scenario.variants.items()
+        for name in variants
+        if (own := [result for result in results if result.variants.get(group) == name])
+    ]
+    return {"variants": rows} if rows else {}
+
+
+def _statistics(results: Sequence[CaseResult]) -> dict[str, Any]:
+    tallies = {result.case: Counter(counts(result)) for result in results}
+    totals = {name: sum(each[name] for each in tallies.values()) for name in count_names(results)}
     warnings = warnings_s(results)
     statistics: dict[str, Any] = {"least": np.min, "median": np.median, "most": np.max}
     return {
-        "values": values,
         "cases": len(results),
         "failed": sum(bool(result.failure) for result in results),
         "passes": accuracy_by_pass(results),
@@ -79,9 +110,11 @@ def _point(values: dict[str, Any], results: Sequence[CaseResult]) -> dict[str, A
         "tracks_per_object": totals["tracks"] / totals["objects"] if totals["objects"] else None,
         "warning_s": {k: float(of(warnings)) if warnings else None for k, of in statistics.items()},
         "cases_with": {
-            name: [case for case, tally in tallies.items() if tally[name]] for name in _TROUBLES
+            name: [case for case, tally in tallies.items() if tally[name]]
+            for name in _TROUBLES
+            if name in totals
         },
-    }
+    } | honesty_statistics(results)
 
 
 def _accuracy(scores: Sequence[OrbitScore]) -> dict[str, Any]:

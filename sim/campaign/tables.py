@@ -4,12 +4,12 @@ import csv
 import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ground.cli import printable
 from sim.campaign.plan import Plan
-from sim.campaign.records import CaseResult
-from sim.campaign.summary import COUNTS, accuracy_by_pass, counts, warnings_s
+from sim.campaign.records import CaseResult, EllipseScore
+from sim.campaign.summary import accuracy_by_pass, count_names, counts, warnings_s
 
 _MOST_LISTED = 10
 _PASS_COLUMNS = (
@@ -23,8 +23,41 @@ _PASS_COLUMNS = (
     ("chi-square", "mean_chi_square", ".2f"),
     ("in 3 sigma", "inside_3_sigma", ".1%"),
 )
-PASS_HEADINGS = [heading for heading, _, _ in _PASS_COLUMNS]
+_ELLIPSE_COLUMNS = (
+    ("encounter plane", "name", "s"),
+    ("hits", "hits", ",d"),
+    ("no ellipse", "without_ellipse", ",d"),
+    ("mean chi-square", "mean_chi_square", ",.2f"),
+    ("median", "median_chi_square", ",.2f"),
+    ("most", "most_chi_square", ",.1f"),
+    ("major, km", "median_sigma_major_km", ",.3f"),
+    ("minor, km", "median_sigma_minor_km", ",.3f"),
+)
+_CALIBRATION_COLUMNS = (
+    ("calibration", "name", "s"),
+    ("cases", "cases", ",d"),
+    ("RMS error", "rms_error", ".3g"),
+    ("RMS sigma", "rms_sigma", ".3g"),
+    ("chi-square", "mean_chi_square", ",.2f"),
+    ("in 3 sigma", "inside_3_sigma", ".1%"),
+)
+_VARIANT_COLUMNS = (
+    ("variant", "variant", "s"),
+    ("cases", "cases", ",d"),
+    ("alerted", "counts.alerted", ",d"),
+    ("unjudged", "counts.unjudged", ",d"),
+    ("missed", "counts.missed", ",d"),
+    ("false clears", "counts.false_clears", ",d"),
+    ("end nominal", "share_nominal", ".1%"),
+    ("chi-square", "encounter_plane.without_burn.mean_chi_square", ",.2f"),
+    ("with burn", "encounter_plane.with_burn.mean_chi_square", ",.2f"),
+)
 _CSV_PASS_KEYS = ("rms_m", "bound_m", "mean_chi_square", "without_orbit")
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
 
 
 def judges_collisions(summary: Mapping[str, Any]) -> bool:
@@ -45,11 +78,18 @@ def point_title(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {json.dumps(value)}" for key, value in point["values"].items())
 
 
-def pass_rows(point: Mapping[str, Any]) -> list[list[str]]:
-    return [
-        ["-" if row[key] is None else format(row[key], form) for _, key, form in _PASS_COLUMNS]
-        for row in point["passes"]
-    ]
+def point_tables(point: Mapping[str, Any]) -> Iterator[Table]:
+    """Orbits by pass, ellipses, the calibration and the variants, where there are any."""
+    planes, terms = point.get("encounter_plane", {}), point.get("calibration", {})
+    for columns, records in (
+        (_PASS_COLUMNS, point["passes"]),
+        (_ELLIPSE_COLUMNS, [each for each in _named(planes) if each["hits"]]),
+        (_CALIBRATION_COLUMNS, _named(terms)),
+        (_VARIANT_COLUMNS, point.get("variants", []) if planes else []),
+    ):
+        if records:
+            rows = [[_figure(each, key, form) for _, key, form in columns] for each in records]
+            yield Table([heading for heading, _, _ in columns], rows)
 
 
 def findings(summary: Mapping[str, Any], point: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -76,6 +116,11 @@ def findings(summary: Mapping[str, Any], point: Mapping[str, Any]) -> Iterator[t
         each = f"{point['tracks_per_object']:.2f} per object; "
         yield "Tracks", each + listing("duplicate_tracks", "untracked_objects", "stray_tracks")
     yield "Upsets", listing("false_manoeuvres", "faults")
+    if states := point.get("final_states"):
+        yield "Sensor", listing("stray_orbits", "false_calibration_steps")
+        yield "All-clears", listing("false_clears", "false_clears_at_end")
+        ends = ", ".join(f"{count:,} {state}" for state, count in states.items())
+        yield "At the end", f"{ends}: {point['share_nominal']:.1%} nominal"
 
 
 def failure_lines(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -89,10 +134,10 @@ def terminal_text(summary: Mapping[str, Any]) -> str:
     lines = [headline(summary)]
     for point in summary["points"]:
         lines += ["", point_title(point)] if point["values"] else [""]
-        if point["passes"]:
-            rows = [PASS_HEADINGS, *pass_rows(point)]
+        for table in point_tables(point):
+            rows = [table.headings, *table.rows]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines += ["  ".join(map(str.rjust, row, widths)) for row in rows]
+            lines += [*("  ".join(map(str.rjust, row, widths)) for row in rows), ""]
         lines += [f"{label:<14}{text}" for label, text in findings(summary, point)]
     return "\n".join(map(printable, [*lines, *failure_lines(summary)]))
 
@@ -101,18 +146,43 @@ def cases_csv(plan: Plan, results: Sequence[CaseResult]) -> str:
     """One row for each case. A pass's figures are over all of its objects."""
     last_pass = max((score.after_pass for r in results for score in r.orbits), default=0)
     by_pass = [f"pass_{n}_{key}" for n in range(1, last_pass + 1) for key in _CSV_PASS_KEYS]
-    columns = ["case", "seed", *plan.values[0], "failure", *COUNTS, "least_warning_s", *by_pass]
+    extras = [_extra_cells(result) for result in results]
+    columns = ["case", "seed", *plan.values[0], "failure", *count_names(results), "least_warning_s"]
+    columns += [*by_pass, *dict.fromkeys(key for cells in extras for key in cells)]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, columns))
-    for result in results:
-        row: dict[str, Any] = {"case": result.case, "seed": result.seed, "failure": result.failure}
+    for result, extra in zip(results, extras, strict=True):
+        row = extra | {"case": result.case, "seed": result.seed, "failure": result.failure}
         row |= plan.values[result.point] | ({} if result.failure else counts(result))
         row["least_warning_s"] = min(warnings_s([result]), default=None)
         for scores in accuracy_by_pass([result]):
             row |= {f"pass_{scores['after_pass']}_{key}": scores[key] for key in _CSV_PASS_KEYS}
         writer.writerow(_cell(row.get(column)) for column in columns)
     return text.getvalue()
+
+
+def _extra_cells(result: CaseResult) -> dict[str, Any]:
+    """The final state, the ellipse that fits its hit worst, and what was drawn."""
+    cells: dict[str, Any] = {}
+    if result.honesty:
+        ellipses = [hit.ellipse for hit in result.honesty.hits if hit.ellipse]
+        worst = max(ellipses, key=lambda ellipse: ellipse.chi_square, default=None)
+        cells["final_state"] = result.honesty.final_state
+        cells |= {f"hit_{key}": getattr(worst, key, None) for key in EllipseScore.model_fields}
+    cells |= {f"variant.{group}": name for group, name in result.variants.items()}
+    return cells | {f"drawn.{key}": value for key, value in result.drawn.items()}
+
+
+def _named(records: Mapping[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    return [record | {"name": key.replace("_", " ")} for key, record in records.items()]
+
+
+def _figure(record: Mapping[str, Any], dotted_key: str, form: str) -> str:
+    value: Any = record
+    for key in dotted_key.split("."):
+        value = (value or {}).get(key)
+    return "-" if value is None else format(value, form)
 
 
 def _which(cases: Sequence[int]) -> str:

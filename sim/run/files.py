@@ -47,13 +47,16 @@ def publish(draft: Path, folder: Path) -> None:
 
 
 def write_truth(folder: Path, outcome: Outcome) -> None:
-    """Write every body's states, and what each row of the sensor log really was."""
+    """Write every body's states, and what each detection in the sensor log really was."""
     _write_table(folder / TRUTH, "truth", ("utc", "object", *_STATE), _states(outcome))
-    labels = (
-        (row.line, format_utc(row.time_ns), spreadsheet_safe(label.name or ""), int(label.outlier))
-        for row, label in zip(outcome.rows, outcome.labels, strict=True)
-    )
-    _write_table(folder / LABELS, "labels", ("line", "utc", "object", "outlier"), labels)
+    headings = ("line", "utc", "object", "outlier", "fixed_source")
+    _write_table(folder / LABELS, "labels", headings, _labels(outcome))
+
+
+def _labels(outcome: Outcome) -> Iterator[Sequence[object]]:
+    for row, label in zip(outcome.rows, outcome.labels, strict=True):
+        name = spreadsheet_safe(label.name or "")
+        yield row.line, format_utc(row.time_ns), name, int(label.outlier), label.fixed
 
 
 def _states(outcome: Outcome) -> Iterator[Sequence[object]]:

@@ -8,20 +8,20 @@ from math import radians
 
 import numpy as np
 
-from flight.constants import ARCSEC
 from flight.records.outputs import TrackEvent, TrackReport
 from ground.observations import Observation
-from ground.orbits.precise import PropagationError, sun_positions
+from ground.orbits.precise import PropagationError
 from ground.time import SECOND_NS
 from hil.replay.result import ReplayResult, track_orbit
+from sim.calibration import Comparison, compare
 from sim.drive import History
-from sim.geometry import Array, Mask, Times, angle_between, norm, orbit_axes, unit
+from sim.geometry import Array, Times, angle_between, orbit_axes
 from sim.observe import Recording
+from sim.run.residuals import Residuals, SensorModel
 from sim.scenario import Scenario
 from sim.sensor import Label
-from sim.stage import Truth
-from sim.truth import Body, TruthObject, World
-from sim.visibility import Visibility, sight
+from sim.stage import TrueEncounter, Truth, attitude_law, observable
+from sim.truth import MAX_AREA_TO_MASS_M2_KG, Body, TruthObject, World
 
 # How far a track may point from an object and still be counted as its own. Only a real object
 # gives an orbit, so such a track is allowed more, for biased sensors.
@@ -44,18 +44,11 @@ class OrbitError:
 
 
 @dataclass(frozen=True)
-class Residuals:
-    """An object's detections less its final orbit. A range that was not measured is NaN."""
-
-    times_ns: Times
-    east_north_arcsec: Array
-    ranges_m: Array
-    outliers: Mask
-
-
-@dataclass(frozen=True)
 class Outcome:
-    """What there was, what was seen, and what the monitor made of it. `rows` are the log's."""
+    """What there was, what was seen, and what the monitor made of it.
+
+    rows: the log's detections, without its named stars
+    """
 
     scenario: Scenario
     seed: int
@@ -73,6 +66,26 @@ class Outcome:
     @cached_property
     def frame_times_ns(self) -> Times:
         return np.array([frame.time_ns for frame in self.recording.frames])
+
+    @cached_property
+    def bodies(self) -> tuple[TruthObject, ...]:
+        """The objects, and the assets in view."""
+        return observable(self.scenario, self.truth)
+
+    @cached_property
+    def hits(self) -> list[TrueEncounter]:
+        radius_km = self.monitor.config.hard_body_m / 1e3
+        return [each for each in self.truth.encounters if each.approach.miss_km <= radius_km]
+
+    @cached_property
+    def calibrations(self) -> dict[int, list[Comparison]]:
+        """By time, the monitor's calibration beside the true one. The last is the final one."""
+        views = [*(sample.view for sample in self.history.samples), self.history.final]
+        found = {view.status.time_ns: view.calibration for view in views if view.calibration}
+        return {
+            time_ns: list(compare(calibration, time_ns, self.scenario, self.recording))
+            for time_ns, calibration in found.items()
+        }
 
     @cached_property
     def _followed(self) -> dict[int, dict[int, TruthObject | None]]:
@@ -115,7 +128,8 @@ class Outcome:
     def residuals(self, name: str) -> Residuals | None:
         """Of the object's detections since its track's last manoeuvre, if it has an orbit."""
         tracks = self.final_tracks(name)
-        if not (tracks and tracks[0].has_orbit):
+        calibration = self.history.final.calibration
+        if not (tracks and tracks[0].has_orbit and calibration):
             return None
         since_ns = self._orbit_start_ns(tracks[0].track)
         own = [
@@ -123,13 +137,20 @@ class Outcome:
             for row, label in zip(self.rows, self.labels, strict=True)
             if label.name == name and row.time_ns >= since_ns
         ]
+        if not own:
+            return None
+        rows, outliers = zip(*own, strict=True)
+        law, platform = attitude_law(self.scenario, self.truth), self.truth.platform.trajectory
+        model = SensorModel(calibration, self.monitor.config.directions, platform, law)
         try:
-            return self._residuals(tracks[0], *zip(*own, strict=True)) if own else None
+            return model.residuals(self._fly_orbit(tracks[0], rows), rows, outliers)
         except PropagationError:  # a wrong orbit may go through the Earth
             return None
 
     def _object_of(self, track: TrackReport) -> TruthObject | None:
-        time_ns, objects = track.last_seen_ns, self.truth.objects
+        time_ns, objects = track.last_seen_ns, self.bodies
+        if not objects:
+            return None
         positions = np.array([each.trajectory.state(time_ns)[:3] for each in objects])
         offsets = positions - self.truth.platform.trajectory.state(time_ns)[:3]
         angles = angle_between(offsets, np.array(track.direction))
@@ -144,31 +165,16 @@ class Outcome:
         )
         return max(restarts, default=self.truth.world.start_ns)
 
-    def _residuals(
-        self, track: TrackReport, rows: Sequence[Observation], outliers: Sequence[bool]
-    ) -> Residuals:
-        times_ns = np.array([row.time_ns for row in rows])
+    def _fly_orbit(self, track: TrackReport, rows: Sequence[Observation]) -> TruthObject:
+        """Over the rows' span, with the area-to-mass ratio that the monitor holds."""
         start_ns = rows[0].time_ns
         world = World(start_ns, (rows[-1].time_ns - start_ns) / SECOND_NS, self.scenario.forces)
-        # The monitor knows nothing of drag or radiation pressure, so its orbit is flown without.
-        fitted = world.fly(
+        area_to_mass = min(max(track.area_to_mass_m2_kg, 0.0), MAX_AREA_TO_MASS_M2_KG)
+        return world.fly(
             "fitted",
             [*track.position_km, *track.velocity_km_s],
-            Body(area_to_mass_m2_kg=0.0),
+            Body(area_to_mass_m2_kg=area_to_mass),
             at_s=(track.epoch_ns - start_ns) / SECOND_NS,
-        )
-        observer = np.array([row.observer_position_km for row in rows])
-        expected = sight(fitted, times_ns, observer, sun_positions(times_ns), Visibility())
-        offsets = np.array([row.direction for row in rows]) - expected.directions
-        east = np.cross([0.0, 0.0, 1.0], expected.directions)
-        east = np.where(norm(east)[:, None] > 0.0, east, [1.0, 0.0, 0.0])
-        axes = unit(np.stack([east, np.cross(expected.directions, east)], axis=1))
-        ranges_km = np.array([row.range_km or np.nan for row in rows])
-        return Residuals(
-            times_ns,
-            np.vecdot(axes, offsets[:, None]) / ARCSEC,
-            (ranges_km - expected.ranges_km) * 1e3,
-            np.array(outliers),
         )
 
 

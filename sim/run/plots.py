@@ -18,7 +18,8 @@ from ground.quantities import time_unit
 from ground.report import COLOURS, chart, literal
 from ground.time import SECOND_NS
 from sim.geometry import Array, unit
-from sim.run.outcome import OrbitError, Outcome, Residuals
+from sim.run.outcome import OrbitError, Outcome
+from sim.run.residuals import Residuals
 from sim.run.result import is_about
 from sim.settings import nanoseconds
 from sim.stage import TrueEncounter
@@ -49,9 +50,9 @@ def geometry(outcome: Outcome) -> Figure:
         names = [outcome.truth.platform.name, "assets"]
         if not outcome.truth.assets:
             del handles[1], names[1]
-        for index, name in enumerate(outcome.recording.sightings):
+        for index, each in enumerate(outcome.truth.objects):
             handles.append(Line2D([], [], color=_colour(index)))
-            names.append(name)
+            names.append(each.name)
         _on_the_sky(sky, outcome)
         if len(outcome.truth.objects) <= len(_OBJECT_COLOURS):
             figure.legend(handles, map(literal, names), loc="outside lower center", ncols=8)
@@ -66,7 +67,7 @@ def visibility(outcome: Outcome) -> Figure:
     with chart(height_in=1.5 + 0.24 * len(sightings)) as (figure, axes):
 
         def bar(row: int, spans_ns: ArrayLike, label: str, colour: str) -> None:
-            spans = [(begin, end - begin) for begin, end in _elapsed(outcome, spans_ns)]
+            spans = [(begin, end - begin) for begin, end in elapsed(outcome, spans_ns)]
             if spans:
                 axes.broken_barh(spans, (row - 0.35, 0.7), facecolors=colour)
                 legend[label] = Patch(color=colour)
@@ -83,7 +84,7 @@ def visibility(outcome: Outcome) -> Figure:
         axes.set_yticks(range(len(sightings) + 1), ["monitor's state", *map(literal, sightings)])
         axes.invert_yaxis()
         axes.grid(False, axis="y")
-        _time_axis(axes, outcome)
+        time_axis(axes, outcome)
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=7)
     return figure
 
@@ -98,7 +99,7 @@ def residuals(outcome: Outcome, found: Residuals) -> Figure:
     ]
     if sensor.ranging:
         series.append(("Range, m", found.ranges_m, sensor.ranging.sigma_m))
-    times, good = _elapsed(outcome, found.times_ns), ~found.outliers
+    times, good = elapsed(outcome, found.times_ns), ~found.outliers
     size = 2.0 if len(times) > 500 else 4.0
     with chart(1, len(series), height_in=2.4) as (figure, panels):
         for axes, (title, values, sigma) in zip(panels, series, strict=True):
@@ -110,7 +111,7 @@ def residuals(outcome: Outcome, found: Residuals) -> Figure:
             axes.plot(times[good], shown[good], ".", ms=size, color=_BLUE, rasterized=True)
             axes.plot(times[~good], shown[~good], "x", ms=3, color=_RED, rasterized=True)
             axes.set_title(f"{title} (RMS {rms:.3g})" if len(usual) else title)
-            _time_axis(axes, outcome)
+            time_axis(axes, outcome)
     return figure
 
 
@@ -120,7 +121,7 @@ def orbit_errors(outcome: Outcome, errors: Sequence[OrbitError]) -> Figure:
         least_m = np.inf
         for _, group in groupby(sorted(errors, key=lambda e: e.track), key=lambda e: e.track):
             own = list(group)
-            times = _elapsed(outcome, [each.epoch_ns for each in own])
+            times = elapsed(outcome, [each.epoch_ns for each in own])
             errors_m = np.array([each.error_km for each in own]) * 1e3
             bands_m = 3e3 * np.sqrt([np.diag(each.covariance_km2) for each in own])
             least_m = min(least_m, bands_m.min())
@@ -133,7 +134,7 @@ def orbit_errors(outcome: Outcome, errors: Sequence[OrbitError]) -> Figure:
         panels[0].set_ylabel("error, m")
         for axes, title in zip(panels, ("Radial", "Along-track", "Cross-track"), strict=True):
             axes.set_title(title)
-            _time_axis(axes, outcome)
+            time_axis(axes, outcome)
     return figure
 
 
@@ -149,7 +150,7 @@ def encounter(outcome: Outcome, true: TrueEncounter) -> Figure | None:
     config, steps = outcome.monitor.config, {"drawstyle": "steps-post"}
     with chart(1, 2, height_in=3.2) as (figure, (miss, probability)):
         for series in by_track.values():
-            times = _elapsed(outcome, [time_ns for time_ns, _ in series])
+            times = elapsed(outcome, [time_ns for time_ns, _ in series])
             reports = [report for _, report in series]
             sigmas_m = [3e3 * report.sigma_major_km for report in reports]
             miss.plot(
@@ -171,7 +172,7 @@ def encounter(outcome: Outcome, true: TrueEncounter) -> Figure | None:
         for axes, title in ((miss, "Miss distance, m"), (probability, "Collision probability")):
             axes.set(yscale="log")
             axes.set_title(title)
-            _time_axis(axes, outcome)
+            time_axis(axes, outcome)
             handles, labels = axes.get_legend_handles_labels()
             once = dict(zip(labels, handles, strict=True))
             axes.legend(
@@ -230,10 +231,9 @@ def _on_the_sky(axes: Any, outcome: Outcome) -> None:
     right_ascension = np.arctan2(y, x)
     centre = np.arctan2(y.sum(), x.sum()) % (2.0 * np.pi)  # so that a path is not cut at zero
     unwrapped = centre + (right_ascension - centre + np.pi) % (2.0 * np.pi) - np.pi
-    index_of = {each.name: index for index, each in enumerate(outcome.truth.objects)}
-    colours = [
-        _colour(index_of[label.name]) if label.name else "#c3c9d1" for label in outcome.labels
-    ]
+    palette: dict[str | None, str] = {each.name: COLOURS["green"] for each in outcome.truth.assets}
+    palette |= {each.name: _colour(index) for index, each in enumerate(outcome.truth.objects)}
+    colours = [palette.get(label.name, "#c3c9d1") for label in outcome.labels]
     declination = np.arctan2(z, np.hypot(x, y))
     size = 2.0 if len(x) > 500 else 8.0
     axes.scatter(*np.degrees([unwrapped, declination]), size, colours, lw=0, rasterized=True)
@@ -263,11 +263,11 @@ def _observed_s(outcome: Outcome) -> float:
     return last_ns / SECOND_NS + outcome.scenario.schedule.interval_s
 
 
-def _elapsed(outcome: Outcome, times_ns: ArrayLike) -> Array:
+def elapsed(outcome: Outcome, times_ns: ArrayLike) -> Array:
     _, unit_s = time_unit(_observed_s(outcome))
     return (np.asarray(times_ns) - outcome.truth.world.start_ns) / SECOND_NS / unit_s
 
 
-def _time_axis(axes: Any, outcome: Outcome) -> None:
+def time_axis(axes: Any, outcome: Outcome) -> None:
     name, unit_s = time_unit(_observed_s(outcome))
     axes.set(xlabel=f"time after the start, {name}", xlim=(0.0, _observed_s(outcome) / unit_s))

@@ -10,10 +10,10 @@ from ground.quantities import duration_text, length_text
 from ground.report import Page
 from ground.time import parse_utc
 from hil.replay.summary import explain_no_burn
-from sim.run import plots
+from sim.run import calibration_plots, plots
 from sim.run.outcome import Outcome
 from sim.run.result import Json
-from sim.run.summary import findings
+from sim.run.summary import CALIBRATION_HEADINGS, calibration_rows, findings
 
 _OPEN_OBJECTS = 4  # with more, each one's figures are folded away
 _PLOTTED = 16
@@ -22,8 +22,8 @@ _LISTED_EVENTS = 2000
 
 def write_report(path: Path, outcome: Outcome, result: Json) -> None:
     page = Page(f"Simulation: {outcome.scenario.name}", outcome.scenario.description)
-    sections = (_findings, _advice, _encounters, _geometry, _orbits, _residuals, _events, _repeat)
-    for section in sections:
+    answers = _findings, _advice, _encounters, _clearance, _calibration
+    for section in (*answers, _geometry, _orbits, _residuals, _events, _repeat):
         section(page, outcome, result)
     page.write(path)
 
@@ -36,6 +36,7 @@ def _findings(page: Page, outcome: Outcome, result: Json) -> None:
     page.facts(
         {
             "Final state": monitor["state"],
+            "All clear until, UTC": _clock(monitor["clear_until_utc"] or "no time"),
             "Orbits found": f"{with_orbit} of {len(objects)}",
             "Left unjudged": len(monitor["unjudged"]),
             "Detections": f"{len(outcome.rows):,}",
@@ -98,12 +99,42 @@ def _encounter_row(encounter: Json) -> tuple[object, ...]:
     )
 
 
+def _clearance(page: Page, outcome: Outcome, result: Json) -> None:
+    if not (figure := calibration_plots.clearance(outcome)):
+        return
+    page.section("Clearance")
+    rows = (
+        (
+            outcome.truth.protected[each["asset"]].name,
+            *(each[key] and _clock(each[key]) for key in ("clear_until_utc", "horizon_utc")),
+        )
+        for each in result["monitor"]["clearances"]
+    )
+    page.table(("Spacecraft", "Clear until, UTC", "Look-ahead ends, UTC"), rows)
+    page.figure(
+        figure,
+        "How far ahead the monitor ruled out every hit. Once an object has a track,"
+        " the shading must stay below the line of its hit.",
+    )
+
+
+def _calibration(page: Page, outcome: Outcome, result: Json) -> None:
+    page.section("Calibration")
+    if rows := list(calibration_rows(result)):
+        page.text("Angles are about the sensor's x, y and z. L is the platform's true longitude.")
+        page.table(CALIBRATION_HEADINGS, rows)
+    else:
+        page.text("The monitor took the sensor to be perfect.")
+    if figure := calibration_plots.calibration(outcome):
+        page.figure(figure, "The calibration as the detections came in, against the truth.")
+
+
 def _geometry(page: Page, outcome: Outcome, result: Json) -> None:
     page.section("Geometry")
     page.figure(
         plots.geometry(outcome),
         "True orbits, with a dot at the start and a star at each encounter;"
-        " and the detections, with false ones in pale grey.",
+        " and the detections, with false ones, stars and hot pixels in pale grey.",
     )
     page.section("Visibility")
     page.figure(
@@ -147,7 +178,8 @@ def _residuals(page: Page, outcome: Outcome, result: Json) -> None:
     page.section("Residuals")
     page.text(
         "Each object's detections, less the monitor's final orbit flown back to the start or to its"
-        " last manoeuvre. The band is 3 sigma of the sensor's noise. Red crosses are the simulated"
+        " last manoeuvre, with its final calibration applied."
+        " The band is 3 sigma of the sensor's noise. Red crosses are the simulated"
         " outliers, which the RMS leaves out; points beyond the scale are drawn at its edge."
     )
     for name, folded in _plotted(outcome):
@@ -182,11 +214,11 @@ def _events(page: Page, outcome: Outcome, result: Json) -> None:
 
 def _is_notable(event: Json) -> bool:
     notable = ("raised", "passed", "orbit", "manoeuvre", "fault")
-    return event["type"] == "state" or event.get("change") in notable
+    return event["type"] in ("state", "calibration-step") or event.get("change") in notable
 
 
 def _event_row(event: Json, outcome: Outcome) -> tuple[object, ...]:
-    what = event.get("change") or event.get("state") or event["reason"]
+    what = event.get("change") or event.get("state") or event.get("reason")
     track, detail = event.get("track"), ""
     if event["type"] == "alert":
         detail = (
@@ -194,13 +226,19 @@ def _event_row(event: Json, outcome: Outcome) -> tuple[object, ...]:
             f" {length_text(event['miss_km'])}, probability {event['probability']:.1e}"
         )
     name = track and outcome.name_of(track, parse_utc(event["utc"]))
-    return _clock(event["utc"]), f"{event['type']}: {what}", track, name, detail
+    return _clock(event["utc"]), ": ".join(filter(None, (event["type"], what))), track, name, detail
 
 
 def _repeat(page: Page, outcome: Outcome, result: Json) -> None:
     page.section("Settings")
     page.text("In this report's folder, this command gives the monitor's result again:")
     page.code(result["replay_command"])
+    if result["variants"] or result["drawn"]:
+        drawn = [
+            (key, json.dumps(value))
+            for key, value in (result["variants"] | result["drawn"]).items()
+        ]
+        page.table(("Key", "Value"), drawn, folded="What the seed drew")
     settings = outcome.scenario.model_dump(exclude_defaults=True)
     rows = [(key, json.dumps(value, ensure_ascii=False)) for key, value in settings.items()]
     page.table(("Key", "Value"), rows, folded="The scenario, where it differs from the defaults")

@@ -32,12 +32,14 @@ def result_json(outcome: Outcome) -> Json:
         "objects": [_object(outcome, each.name) for each in truth.objects],
         "encounters": [_encounter(outcome, each) for each in truth.encounters],
         "false_alerts": _false_alerts(outcome),
-        "false_detections": sum(label.name is None for label in outcome.labels),
+        "false_detections": sum(not (label.name or label.fixed) for label in outcome.labels),
+        "fixed_detections": sum(bool(label.fixed) for label in outcome.labels),
         "false_tracks": [
             track.track
             for track in outcome.history.final.tracks
             if outcome.name_of(track.track) is None
         ],
+        "calibration": _calibration(outcome),
         "replay_command": _replay_command(outcome),
         "monitor": outcome.monitor.to_json(),
         "scenario": outcome.scenario.model_dump(exclude_none=True),
@@ -99,7 +101,7 @@ def _encounter(outcome: Outcome, encounter: TrueEncounter) -> Json:
         "tca_utc": format_utc(approach.tca_ns),
         "miss_km": approach.miss_km,
         "relative_speed_km_s": approach.relative_speed_km_s,
-        "hit": _is_hit(outcome, encounter),
+        "hit": any(encounter is hit for hit in outcome.hits),
         "warning_s": (approach.tca_ns - alerts[0].time_ns) / SECOND_NS if alerts else None,
         "passed": approach.tca_ns <= outcome.history.final.status.time_ns,
         "predicted": report
@@ -113,8 +115,12 @@ def _encounter(outcome: Outcome, encounter: TrueEncounter) -> Json:
     }
 
 
-def _is_hit(outcome: Outcome, encounter: TrueEncounter) -> bool:
-    return encounter.approach.miss_km * 1e3 <= outcome.monitor.config.hard_body_m
+def _calibration(outcome: Outcome) -> Json:
+    final = outcome.calibrations.get(outcome.history.final.status.time_ns, [])
+    return {
+        each.term: {key: getattr(each, key).tolist() for key in ("found", "sigma", "true")}
+        for each in final
+    }
 
 
 def _alerts(outcome: Outcome) -> list[Alert]:
@@ -122,14 +128,14 @@ def _alerts(outcome: Outcome) -> list[Alert]:
 
 
 def _false_alerts(outcome: Outcome) -> list[Json]:
-    """Alerts raised for a time in the span at which the truth has no hit."""
-    world = outcome.truth.world
-    hits = [each for each in outcome.truth.encounters if _is_hit(outcome, each)]
+    """Alerts raised for a time in the span at which the truth has no hit, or on no object."""
+    world, objects = outcome.truth.world, [each.name for each in outcome.truth.objects]
+    end_ns = world.time_ns(world.duration_s)
     return [
         {"utc": format_utc(alert.time_ns), "track": alert.track, "asset": alert.asset}
         for alert in _alerts(outcome)
-        if alert.tca_ns <= world.time_ns(world.duration_s)
-        and not any(is_about(alert, hit, outcome, alert.time_ns) for hit in hits)
+        if (alert.tca_ns <= end_ns or outcome.name_of(alert.track, alert.time_ns) not in objects)
+        and not any(is_about(alert, hit, outcome, alert.time_ns) for hit in outcome.hits)
     ]
 
 

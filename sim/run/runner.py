@@ -10,7 +10,7 @@ import numpy as np
 
 from flight.records.config import Config
 from ground.errors import FilePath, NoSolutionError
-from ground.formats import read_ephemeris, read_observations, write_observations
+from ground.formats import read_as_measured, read_ephemeris, write_observations
 from ground.formats.ccsds.oem_writer import write_oem
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.replay.cdm import AlertLog, write_cdms
@@ -26,7 +26,8 @@ from sim.run.report import write_report
 from sim.run.result import result_json
 from sim.scenario import Scenario
 from sim.sensor_log import as_observations
-from sim.stage import Truth, build_truth, record
+from sim.stage import Truth, record
+from sim.worlds import DrawnWorld, draw_world
 
 _SAMPLES = 150  # views of the monitor over a run
 
@@ -51,7 +52,8 @@ def run_scenario(
     """
     folder = Path(folder)
     files.check_replaceable(folder)
-    truth = build_truth(scenario)
+    world = draw_world(scenario, seed)
+    scenario, truth = world.scenario, world.truth
     recording = record(scenario, truth, seed)
     _check_something_seen(recording)
     folder.mkdir(parents=True, exist_ok=True)
@@ -61,8 +63,9 @@ def run_scenario(
         with open_session(
             target, config, heap_kib=heap_kib, baud=baud, timeout_s=timeout_s
         ) as session:
-            outcome = _play(session, draft, scenario, seed, truth, recording, progress)
+            outcome = _play(session, draft, world, seed, recording, progress)
         result = result_json(outcome)
+        result["variants"], result["drawn"] = world.variants, world.values
         result["cdms"] = [path.name for path in write_cdms(draft, outcome.monitor)]
         files.write_truth(draft, outcome)
         write_report(draft / files.REPORT, outcome, result)
@@ -89,7 +92,8 @@ def _write_inputs(folder: Path, scenario: Scenario, truth: Truth, recording: Rec
     settings = scenario.flight_config().as_dict()
     # A log is in the sensor's own frame, so the mounting that the monitor believes is folded in.
     believed = {name: settings.pop(name) for name in ("mounting", "lever_arm_m")}
-    rows = as_observations(recording.frames, scenario.sensor.model_copy(update=believed))
+    sensor = scenario.sensor.model_copy(update=believed)
+    rows = as_observations(recording.frames, sensor, recording.stars)
     write_observations(folder / files.SENSOR_LOG, rows)
     for name, ephemeris in zip(files.asset_names(truth), truth.ephemerides, strict=True):
         write_oem(folder / name, ephemeris, created_ns=truth.world.start_ns)
@@ -99,17 +103,18 @@ def _write_inputs(folder: Path, scenario: Scenario, truth: Truth, recording: Rec
 def _play(
     session: LinkSession,
     folder: Path,
-    scenario: Scenario,
+    world: DrawnWorld,
     seed: int,
-    truth: Truth,
     recording: Recording,
     progress: Progress | None,
 ) -> Outcome:
     """Play the files as they were written, so that a replay of them gives the very same result."""
-    rows = read_observations(folder / files.SENSOR_LOG)
+    rows, unreadable = read_as_measured(folder / files.SENSOR_LOG)
+    if unreadable:
+        raise unreadable[0]
     exposures = build_exposures(group_rows(rows), session.config)
     frames = [exposure.frame for exposure in exposures]
-    ephemerides = [read_ephemeris(folder / name) for name in files.asset_names(truth)]
+    ephemerides = [read_ephemeris(folder / name) for name in files.asset_names(world.truth)]
     sampled = np.unique(np.linspace(0, len(frames) - 1, _SAMPLES).round().astype(int))
     times_ns = [frames[index].time_ns for index in sampled]
     alerts = AlertLog(session)
@@ -119,7 +124,8 @@ def _play(
         if progress:
             progress(done, total)
 
-    history = drive(session, frames, ephemerides, times_ns, progress=after_frame)
+    stars = [exposure.stars for exposure in exposures]
+    history = drive(session, frames, ephemerides, times_ns, stars=stars, progress=after_frame)
     monitor = ReplayResult(
         target=session.link.target.name,
         config=session.config,
@@ -133,4 +139,5 @@ def _play(
         steps=session.steps,
         corrupt_packets=session.link.corrupt + session.link_status.corrupt,
     )
-    return Outcome(scenario, seed, truth, recording, rows, history, monitor)
+    detections = [row for row in rows if not row.star_direction]
+    return Outcome(world.scenario, seed, world.truth, recording, detections, history, monitor)

@@ -7,17 +7,26 @@ from ground.cli import printable
 from ground.quantities import duration_text, length_text
 from ground.report.page import Tone
 from hil.replay import summary as replay
+from sim.calibration import TERMS
 from sim.run import files
 from sim.run.result import Json
+
+CALIBRATION_HEADINGS = ("Calibration", "Found", "Sigma", "True")
 
 
 def summarise(result: Json, folder: Path) -> str:
     """The monitor's own summary, then the truth, ending with what matters most."""
     closing = [line for finding in findings(result) for line in finding[:2] if line]
     written = [f"CDM: {folder / name}" for name in result["cdms"]]
-    blocks = (_orbits(result), closing, [*written, f"Report: {folder / files.REPORT}"])
+    blocks = (
+        _orbits(result),
+        _calibration(result),
+        closing,
+        [*written, f"Report: {folder / files.REPORT}"],
+    )
     ours = ("\n".join(map(printable, block)) for block in blocks)
-    return "\n\n".join([replay.summarise(result["monitor"]), *ours])
+    theirs = replay.summarise(result["monitor"] | {"calibration": None})  # ours has the truth too
+    return "\n\n".join(filter(None, [theirs, *ours]))
 
 
 def findings(result: Json) -> Iterator[tuple[str, str, Tone]]:
@@ -38,6 +47,28 @@ def findings(result: Json) -> Iterator[tuple[str, str, Tone]]:
             f"Tracks: {tracks}.",
             "caution",
         )
+
+
+def calibration_rows(result: Json) -> Iterator[tuple[str, ...]]:
+    """Name, estimate, sigma and truth of each term that is estimated, or that the sensor has."""
+    for term, values in result["calibration"].items():
+        name, unit = TERMS[term]
+        factor, unit = (1e3, "ms") if unit == "s" else (1.0, unit)
+        found, sigma, true = (
+            " ".join(format(factor * (value or 0.0), form) for value in values[key])
+            for key, form in (("found", "+z.1f"), ("sigma", ".1f"), ("true", "+z.1f"))
+        )
+        if any(values["sigma"]):
+            yield f"{name}, {unit}", found, sigma, true
+        elif any(round(factor * value, 1) for value in values["true"]):
+            yield f"{name}, {unit}", "not estimated", "-", true
+
+
+def _calibration(result: Json) -> Iterator[str]:
+    if rows := list(calibration_rows(result)):
+        table = [CALIBRATION_HEADINGS, *((f"  {name}", *cells) for name, *cells in rows)]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        yield from ("   ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
 def _hit(encounter: Json, in_doubt: bool) -> tuple[str, str, Tone]:
@@ -66,7 +97,9 @@ def _hit(encounter: Json, in_doubt: bool) -> tuple[str, str, Tone]:
 
 def _orbits(result: Json) -> Iterator[str]:
     yield f"Against the truth of {result['scenario']['name']}, seed {result['seed']}:"
-    width = max(len(each["name"]) for each in result["objects"])
+    if result["variants"]:
+        yield "  " + ", ".join(f"{group}: {name}" for group, name in result["variants"].items())
+    width = max((len(each["name"]) for each in result["objects"]), default=0)
     for each in result["objects"]:
         tracks = ", ".join(map(str, each["tracks"]))
         found = f"track {tracks}, no orbit" if tracks else "no track"

@@ -60,7 +60,7 @@ def test_the_report_stands_alone_and_names_stay_text(run):
     page = (folder / "report.html").read_text()
     assert "<i>" not in page
     assert "=&lt;i&gt;$x^$ &amp; co" in page
-    assert page.count("<img") == page.count('src="data:') == 5
+    assert page.count("<img") == page.count('src="data:') >= 6
     assert "://" not in page
     labels = list(csv.DictReader((folder / "labels.csv").read_text().splitlines()[1:]))
     assert len(labels) == result["monitor"]["counters"]["rows"]

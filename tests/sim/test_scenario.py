@@ -38,7 +38,7 @@ def saved(tmp_path, text, encoding="utf-8"):
 
 
 def test_the_shipped_scenarios_load():
-    assert shipped_scenarios() == ["geo-survey", "geo-threat", "leo-crossing", "leo-geo"]
+    assert {"geo-survey", "geo-threat", "leo-crossing", "leo-geo"} < set(shipped_scenarios())
     assert [load_scenario(name).name for name in shipped_scenarios()] == shipped_scenarios()
     assert len(load_scenario("geo-survey").objects) == 16
 
@@ -58,6 +58,20 @@ def test_the_shipped_scenarios_load():
         ("geostationary = { longitude_deg = 10 }", 'tle = "1"', "line 11: objects.0.tle"),
         ("hard_body_m = 20", "hard_body_m = -1", "line 18: flight.hard_body_m"),
         ("hard_body_m", "hard_body", "line 18: flight.hard_body: .* hard_body_m"),
+        ("sigma_arcsec = 5", 'directions = "raw"', "line 8: sensor.directions: .*'apparent'"),
+        ("sigma_arcsec = 5", "named_stars.per_frame = 13", "line 8: sensor.named_stars.per_frame"),
+        ("sigma_arcsec = 5", "alignment.drift_cos_arcsec = 5", "line 8: .*should be a list"),
+        (
+            "sigma_arcsec = 5",
+            "alignment.steps = [{ at_s = 601, by_arcsec = [1, 0, 0] }]",
+            "line 8: sensor.alignment.steps.0.at_s: .*after duration_s",
+        ),
+        (
+            "[sensor]",
+            'attitude = "following"\n[sensor]',
+            "line 7: platform.attitude: needs follows",
+        ),
+        ("[sensor]", 'follows = "x"\nattitude = "following"\n[sensor]', "line 7: platform.follows"),
         ("2020-09-03", "2020-13-03", "line 3: start_utc"),
         ("duration_s = 600", "duration_s = 2e6", "schedule.interval_s: .*1,000,000"),
         ("duration_s = 600", "duration_s = 9e5", "schedule.interval_s: .*over the limit"),
@@ -96,6 +110,16 @@ def test_overrides_reach_tables_lists_and_the_monitor():
     assert scenario.objects[0].passage.miss_up_m == 500
     assert scenario.objects[1].name == "east"
     assert scenario.flight_config().lever_arm_m == (1, 0, 0)
+
+
+def test_the_monitor_is_told_the_kind_of_direction_unless_the_file_says_otherwise(tmp_path):
+    path = saved(tmp_path, MINIMAL + "calibrated = true\n")
+    told = load_scenario(path, {"sensor.directions": "apparent"}).flight_config()
+    assert (told.directions, repr(told.calibrated)) == ("apparent", "1")
+    untold = load_scenario(
+        path, {"sensor.directions": "apparent", "flight.directions": "geometric"}
+    )
+    assert untold.flight_config().directions == "geometric"
 
 
 def test_a_bad_override_is_not_blamed_on_a_line():
