@@ -75,7 +75,7 @@ def _clearances(result: Json) -> Iterator[str]:
     for clearance in clearances:
         until, horizon = clearance["clear_until_utc"], clearance["horizon_utc"]
         spacecraft = _spacecraft(result, clearance["asset"])
-        end = ", the end of the look-ahead" if until == horizon else ""
+        end = ", the end of the look-ahead" if until == horizon else f"; looked ahead to {horizon}"
         yield f"Clear for {spacecraft}: {_how_far(result, until)}{end}"
 
 

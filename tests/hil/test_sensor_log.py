@@ -14,7 +14,7 @@ from ground.formats import read_observations, write_observations
 from ground.frames import Site
 from ground.observations import ReadOptions
 from ground.time import SECOND_NS
-from hil.bench import load_workload
+from hil.bench import Faults, load_workload, run_bench
 from hil.deploy import Startup
 from hil.replay import replay
 from hil.replay.sensor_log import load_sensor_log
@@ -126,6 +126,14 @@ def test_named_stars_are_no_detections_and_the_best_twelve_go(rows, save, form):
     assert best.catalog_direction == pytest.approx(first.direction)
     assert list(map(len, load_workload(path).stars.values())) == [12, 1]
     assert "18 were left out" in replay(path).notes[0]
+
+
+def test_the_bench_plays_named_stars_through_resets(rows, save):
+    at_the_pole = {row.time_ns: replace(row, direction=(0.0, 0.0, 1.0)) for row in inertial(rows)}
+    both = sorted([*rows, *map(as_star, at_the_pole.values())], key=lambda row: row.time_ns)
+    result = run_bench(load_workload(save(both)), faults=Faults(reset=2))
+    assert [check for check in result["checks"] if not check["passed"]] == []
+    assert result["link"]["resumed"] == 2
 
 
 def test_the_added_settings_are_parsed_and_deployed():
