@@ -46,6 +46,8 @@ class Findings:
 
 def pass_ends_ns(recording: Recording) -> list[int]:
     """The time tag of the last frame of each pass. Noise and missed detections move none."""
+    if not recording.sightings:
+        return []
     in_view = np.any([sighting.visible for sighting in recording.sightings.values()], axis=0)
     tags_ns = np.array([frame.time_ns for frame in recording.frames])[in_view]
     is_last = np.diff(tags_ns) > PASS_GAP_S * SECOND_NS

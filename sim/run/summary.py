@@ -12,6 +12,7 @@ from sim.run import files
 from sim.run.result import Json
 
 CALIBRATION_HEADINGS = ("Calibration", "Found", "Sigma", "True")
+_SHOWN_AS = {"s": (1e3, "ms"), "share": (100.0, "%")}  # so that one decimal is enough
 
 
 def summarise(result: Json, folder: Path) -> str:
@@ -53,7 +54,7 @@ def calibration_rows(result: Json) -> Iterator[tuple[str, ...]]:
     """Name, estimate, sigma and truth of each term that is estimated, or that the sensor has."""
     for term, values in result["calibration"].items():
         name, unit = TERMS[term]
-        factor, unit = (1e3, "ms") if unit == "s" else (1.0, unit)
+        factor, unit = _SHOWN_AS.get(unit, (1.0, unit))
         found, sigma, true = (
             " ".join(format(factor * (value or 0.0), form) for value in values[key])
             for key, form in (("found", "+z.1f"), ("sigma", ".1f"), ("true", "+z.1f"))

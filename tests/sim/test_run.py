@@ -11,9 +11,11 @@ from ground.assess import assess
 from ground.errors import InputError, NoSolutionError
 from ground.formats import read_cdm
 from hil.session import DirectSession
+from sim.campaign.case import score_case
+from sim.campaign.plan import plan_campaign
 from sim.drive import drive
 from sim.run import run_scenario
-from sim.run.summary import findings
+from sim.run.summary import findings, summarise
 from sim.scenario import load_scenario
 from sim.stage import build_truth, record
 
@@ -22,6 +24,9 @@ AWKWARD = {
     "objects.fragment.name": NAME,
     "sensor.mounting": [0.5, 0.5, 0.5, 0.5],
     "sensor.lever_arm_m": [2, 0, 1],
+    "sensor.directions": "apparent",
+    "sensor.named_stars.per_frame": 2,
+    "sensor.alignment.misalignment_arcsec": [1, -2, 3],
     "flight.hard_body_m": 15,
     "assets": [{"name": "relay", "geostationary": {"longitude_deg": 0}}],
 }
@@ -56,14 +61,15 @@ def test_a_replay_of_the_log_gives_the_same_result(run):
 
 
 def test_the_report_stands_alone_and_names_stay_text(run):
-    folder, result = run
+    folder, _ = run
     page = (folder / "report.html").read_text()
     assert "<i>" not in page
     assert "=&lt;i&gt;$x^$ &amp; co" in page
     assert page.count("<img") == page.count('src="data:') >= 6
     assert "://" not in page
     labels = list(csv.DictReader((folder / "labels.csv").read_text().splitlines()[1:]))
-    assert len(labels) == result["monitor"]["counters"]["rows"]
+    log = list(csv.DictReader((folder / "sensor-log.csv").read_text().splitlines()[1:]))
+    assert sum(bool(row["star_ra_deg"]) for row in log) == 2 * 121 == len(log) - len(labels)
     assert {row["object"] for row in labels} == {"", "'" + NAME}
 
 
@@ -82,6 +88,28 @@ def test_a_copied_scenario_runs_on_micropython(tmp_path):
     assert warning.startswith("COLLISION WARNING")
     assert (tmp_path / cdm.removeprefix("CDM: ")).is_file()
     assert (tmp_path / report.removeprefix("Report: ")).is_file()
+
+
+def test_the_summary_ends_with_the_true_calibration_and_the_warning(run):
+    folder, result = run
+    *_, calibration, warning, _ = summarise(result, folder).split("\n\n")
+    assert result["calibration"]["misalignment_arcsec"]["true"] == pytest.approx([1, -2, 3])
+    assert calibration.splitlines()[1].endswith("+1.0 -2.0 +3.0")
+    assert warning.startswith("COLLISION WARNING")
+
+
+def test_a_seed_gives_the_world_of_a_campaigns_case(tmp_path):
+    case = plan_campaign("real-sensor", seed=2, overrides={"choose.geometry": "leo-pass"}).case(1)
+    result, scored = run_scenario(case.scenario, tmp_path, seed=case.seed), score_case(case)
+    assert (result["variants"], result["drawn"]) == (scored.variants, scored.drawn)
+
+
+def test_a_sky_with_no_object_runs(tmp_path):
+    sky = {"objects": [], "sensor.stars.count": 2, "sensor.hot_pixels.count": 1}
+    result = run_scenario(load_scenario("leo-crossing", sky), tmp_path)
+    assert result["fixed_detections"] >= 121
+    assert "The truth holds no hit." in summarise(result, tmp_path)
+    assert score_case(plan_campaign("leo-crossing", overrides=sky).case(0)).failure is None
 
 
 def test_other_files_are_never_replaced(tmp_path):
