@@ -1,17 +1,20 @@
 """The one object that the host computer's loop drives."""
 
-from flight.estimation.measurement import Model
 from flight.executive.front_end import FrontEnd
+from flight.executive.outlook import Outlook
 from flight.executive.scheduler import Scheduler
+from flight.maths import costs
 from flight.orbits.ephemeris import EPHEMERIS_POINTS, Ephemeris
 from flight.records.config import Config
 from flight.records.inputs import MAX_ASSETS
-from flight.records.outputs import Calibration, Clearance, StateChange, Status
-from flight.runtime.clock import to_seconds
+from flight.records.outputs import StateChange, Status
+from flight.runtime.clock import NEVER, to_seconds
 from flight.runtime.heap import allocate_with_room
-from flight.runtime.journal import NEVER, Journal
+from flight.runtime.journal import Journal
 from flight.sensing.intake import Intake
 from flight.sensing.validation import check_asset, check_prior
+from flight.tracking.table import TrackTable
+from flight.tracking.track import NEWS
 from flight.tracking.tracker import Tracker
 
 TYPE_CHECKING = False
@@ -20,12 +23,10 @@ if TYPE_CHECKING:
 
     from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
     from flight.records.message import Message
-    from flight.records.outputs import Conjunction, TrackReport
+    from flight.records.outputs import Calibration, Clearance, Conjunction, TrackReport
     from flight.tracking.track import Track
 
-_STEP_BUDGET = 11500  # floating-point operations, roughly
-_LONGEST_TICK_NS = 6 * 3600 * 10**9
-_OVERLOAD_MEMORY = 60.0  # s for which shed work leaves a doubt
+_LONGEST_TICK_NS = 6 * 3600 * 10**9  # a longer one is more likely a fault of the host's clock
 
 
 class Monitor:
@@ -48,13 +49,15 @@ class Monitor:
     def _allocate(self) -> None:
         config = self.config
         self._journal = journal = Journal()
-        self._model = model = Model(config)
-        self._intake = Intake(config, journal)
-        self._tracker = Tracker(config, model, journal)
-        self._assets = assets = [self._intake.platform.ephemeris]
+        self._intake = intake = Intake(config, journal)
+        assets = [intake.platform.ephemeris]
         assets += [Ephemeris(EPHEMERIS_POINTS) for _ in range(MAX_ASSETS)]
-        self._scheduler = Scheduler(config, model, self._tracker.tracks, assets, journal)
-        self._front = FrontEnd(self._intake, self._tracker, journal)
+        self._table = table = TrackTable(config, assets, journal)
+        self._tracker = tracker = Tracker(table, intake)
+        self._scheduler = Scheduler(table)
+        self._front = FrontEnd(intake, tracker, table)
+        self._sources = tracker.association.fixed_sources
+        self._outlook = Outlook(table, intake.platform, self._sources)
 
     @property
     def time_ns(self) -> int:
@@ -68,8 +71,8 @@ class Monitor:
         if config != old:
             for name, value in Config(**config.as_dict()).as_dict().items():
                 setattr(old, name, value)
-            self._model.configure(old)
-            self._tracker.refit_all()
+            self._table.model.configure(old)
+            self._table.refit_all()
             self.busy = True
         return True
 
@@ -78,12 +81,13 @@ class Monitor:
         self.busy = self._front.has_news = True
         if not self._intake.submit(frame):
             return False
-        self._model.platform_sigma = self._intake.sigmas(frame)[0]
+        self._table.model.platform_sigma = self._intake.sigmas(frame)[0]
         return True
 
     def submit_stars(self, named: "NamedStars") -> bool:
         """Calibrate on stars that the host has identified in the latest frame. False if refused."""
-        return True
+        self.busy = self._front.has_news = True
+        return self._intake.submit_stars(named)
 
     def tick(self, time_ns: int) -> None:
         """Let time pass without a frame, so that alerts run out and stale data shows."""
@@ -104,13 +108,17 @@ class Monitor:
         if problem:
             self._journal.refusal(problem)
             return False
-        self._assets[state.asset].add(
+        ephemeris = self._table.assets[state.asset]
+        for track in () if ephemeris.count else self._table.held():
+            track.unsettle(self._journal.time)
+            track.want_refit(self._journal.time, NEWS)  # it may be that asset
+        ephemeris.add(
             to_seconds(state.time_ns),
             state.position_km,
             state.velocity_km_s,
             self._intake.sigmas(state),
         )
-        self._reassess_all()
+        self._table.reassess_all()
         return True
 
     def clear_asset(self, number: int) -> None:
@@ -119,8 +127,11 @@ class Monitor:
         if not 1 <= number <= MAX_ASSETS:
             self._journal.refusal("out-of-range")
             return
-        self._assets[number].count = 0
-        self._reassess_all()
+        self._table.assets[number].count = 0
+        for track in self._table.held():
+            if track.asset == number:
+                track.want_refit(self._journal.time, NEWS)
+        self._table.reassess_all()
 
     def watch(self, prior: "PriorOrbit") -> bool:
         """Start a track from an orbit known on the ground. False if it is refused."""
@@ -135,9 +146,9 @@ class Monitor:
         if not self.busy:
             return ()
         journal = self._journal
-        budget = self._front.run(_STEP_BUDGET)
+        budget = self._front.run(costs.STEP)
         self.busy = budget <= 0 or self._scheduler.run(budget)
-        state = self._state(), self._doubt()
+        state = self._outlook.state(), self._outlook.doubt()
         if state != self._announced:
             self._announced = state
             journal.events.append(
@@ -150,9 +161,9 @@ class Monitor:
         journal, tracks = self._journal, self._held()
         return Status(
             time_ns=journal.time_ns,
-            state=self._state(),
-            doubt=self._doubt(),
-            degraded=int(self._doubt() != "none"),
+            state=self._outlook.state(),
+            doubt=self._outlook.doubt(),
+            degraded=int(self._outlook.doubt() != "none"),
             tracks=len(tracks),
             alerts=sum([track.conjunctions.alerts for track in tracks]),
             unjudged=sum([t.conjunctions.unjudged + (t.doubt != "none") for t in tracks]),
@@ -164,6 +175,8 @@ class Monitor:
             detections_used=journal.detections_used,
             shed=journal.shed,
             faults=journal.faults,
+            clear_until_ns=min([each.clear_until_ns for each in self.clearances()] or [0]),
+            fixed_sources=self._sources.in_view,
         )
 
     def tracks(self) -> "Iterator[TrackReport]":
@@ -182,38 +195,11 @@ class Monitor:
 
     def clearances(self) -> "Iterator[Clearance]":
         """How far ahead each protected spacecraft is known to be safe."""
-        for number, ephemeris in enumerate(self._assets):
-            if ephemeris.count:
-                yield Clearance(asset=number, clear_until_ns=0, horizon_ns=self.time_ns)
+        yield from self._outlook.clearances()
 
-    def calibration(self) -> Calibration:
+    def calibration(self) -> "Calibration":
         """The sensor's systematic errors, as far as they are known."""
-        return Calibration(**{f[0]: (0.0,) * 3 if f[1] == "3f" else 0 for f in Calibration.FIELDS})
-
-    def _reassess_all(self) -> None:
-        for track in self._tracker.tracks:
-            track.want_assessment(self._journal.time)
+        return self._table.model.calibration.report()
 
     def _held(self) -> "list[Track]":
-        return sorted([t for t in self._tracker.tracks if t.number], key=lambda t: t.number)
-
-    def _doubt(self) -> str:
-        journal = self._journal
-        if not self._intake.platform.is_known(journal.time, self.config.platform_timeout_s):
-            return "platform-unknown"
-        if journal.time - journal.shed_time < _OVERLOAD_MEMORY:
-            return "overload"
-        # The data ends, most frames held something, and none made a track: hardly a clear sky.
-        is_busy_sky = 2 * journal.detections_accepted >= journal.frames_accepted
-        if self._front.flushed_at == journal.time and is_busy_sky and not self._tracker.last_number:
-            return "nothing-tracked"
-        return "none"
-
-    def _state(self) -> str:
-        state = "nominal" if self._doubt() == "none" else "precaution"
-        for track in self._tracker.tracks:
-            if track.conjunctions.is_catastrophic:
-                return "danger"
-            if track.number and track.is_worrying():
-                state = "precaution"
-        return state
+        return sorted(self._table.held(), key=lambda track: track.number)

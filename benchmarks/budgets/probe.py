@@ -75,20 +75,21 @@ def play(path: str, mode: str, steps: int = 10):
     return monitor
 
 
-def refit(path: str):
+def time_refit(path: str):
     """Play the sky, then time full refits of its first track, in batches: the clock may count
     only milliseconds. Prints the number of points, and the microseconds of one refit.
     """
-    from flight.estimation.refinement import refine
     from flight.maths.jobs import finish
+    from flight.tracking.adoption import assumptions, refit
 
     monitor = yield from play(path, "time")
-    track = monitor._tracker.tracks[0]
-    arguments = monitor._model, track.points, track.points.count, track.orbit.get(), 0
+    table = monitor._table
+    track = table.tracks[0]
     for _ in range(BATCHES):
         total = 0
         for _ in range(REFITS_IN_BATCH):
-            total += _cost("time", finish, refine(*arguments))[0]
+            job = refit(assumptions(table, track), track, track.points.count)
+            total += _cost("time", finish, job)[0]
             gc.collect()
             yield True
         print("refit", track.points.count, total / REFITS_IN_BATCH)

@@ -46,6 +46,10 @@ class Rig:
         heap = f"heapsize={heap_kib}K"
         return _run([*micropython_command(), "-X", heap, probe, sky, mode, steps])
 
+    def from_source(self, heap_kib: int) -> Output:
+        arguments = self.folder / "probe.py", self.folder / "sky.bin", "time", 10
+        return _run([*micropython_command(), "-X", f"heapsize={heap_kib}K", *arguments])
+
     def on_wasm(self, call: str, prelude: str = "") -> Output:
         program = f"{prelude}\nimport probe\njob = probe.{call}"
         runner = HERE / "run_wasm.mjs"
@@ -54,8 +58,8 @@ class Rig:
 
 def _run(command: Sequence[object]) -> Output:
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(done.stderr[-2000:])
+    if done.returncode or "Traceback" in done.stdout:
+        sys.exit(done.stdout[-1000:] + done.stderr[-2000:])
     lines = defaultdict(list)
     for kind, *numbers in map(str.split, done.stdout.splitlines()):
         lines[kind].append(numbers)
@@ -133,7 +137,10 @@ def ulab(folder: Path) -> None:
         rig = Rig(folder, sky)
         runs = np.array(
             [
-                [rig.on_wasm("refit('/lib/sky.bin')", pre)["refit"] for pre in ("", WITHOUT_ULAB)]
+                [
+                    rig.on_wasm("time_refit('/lib/sky.bin')", pre)["refit"]
+                    for pre in ("", WITHOUT_ULAB)
+                ]
                 for _ in range(REPLAYS)
             ]
         )

@@ -1,6 +1,10 @@
-"""A constant-acceleration Kalman filter: follows a direction or a range with no orbit at all."""
+"""A constant-acceleration Kalman filter: follows a direction or a range with no orbit at all.
 
-from flight.sensing.sightings import doubles
+It is the third-order filter of Bar-Shalom, Li and Kirubarajan (Estimation with Applications to
+Tracking and Navigation, section 6.3), with piecewise constant jerk, written out for speed.
+"""
+
+from flight.runtime.storage import clear, doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +26,7 @@ class Follower:
     ) -> None:
         """Begin at one measurement, given the likely sizes of its rate and acceleration."""
         values = self.values
-        for index in range(len(values)):
-            values[index] = 0.0
+        clear(values)
         values[0], values[1], values[3], values[6] = time, variance, rate * rate, bend * bend
         for channel, component in enumerate(value):
             values[_FIRST_CHANNEL + 3 * channel] = component
@@ -59,6 +62,7 @@ class Follower:
         dt = time - then
         half = 0.5 * dt * dt
         drift, speed, bend = jerk * half * dt / 3.0, jerk * half, jerk * dt
+        # Time update: P = F P F^T + g g^T, where g is the effect of the jerk.
         pa += dt * va + half * aa
         pv += dt * (vv + pa) + half * va + drift * speed
         pa += drift * bend
@@ -66,15 +70,16 @@ class Follower:
         va += dt * aa + speed * bend
         aa += bend * bend
 
+        # Measurement update: K = P h / (h^T P h + r), and P = P - K h^T P.
         total = pp + variance
         gain, rate_gain, bend_gain = pp / total, pv / total, pa / total
         at, distance = _FIRST_CHANNEL, 0.0
         for measured, guess in zip(value, expected):
-            surprise = measured - guess
-            values[at] = guess + gain * surprise
-            values[at + 1] += dt * values[at + 2] + rate_gain * surprise
-            values[at + 2] += bend_gain * surprise
-            distance += surprise * surprise
+            innovation = measured - guess
+            values[at] = guess + gain * innovation
+            values[at + 1] += dt * values[at + 2] + rate_gain * innovation
+            values[at + 2] += bend_gain * innovation
+            distance += innovation * innovation
             at += 3
         values[0], values[1], values[2] = time, gain * variance, rate_gain * variance
         values[3], values[4] = vv - rate_gain * pv, bend_gain * variance

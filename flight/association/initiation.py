@@ -7,7 +7,8 @@ they are apart.
 from array import array
 from math import log, sqrt
 
-from flight.association.tracklet import bend_limit
+from flight.association.tracklet import TIDE, bend_limit
+from flight.maths import costs
 from flight.maths.vector import combine, norm, subtract, unit
 
 TYPE_CHECKING = False
@@ -18,10 +19,13 @@ if TYPE_CHECKING:
     # Cost, the indices of the first two sightings, the turn rate, and the bound on its change.
     Triple = tuple[float, int, int, float, float]
 
-_MIDDLES_TRIED = 4
+_MIDDLES_TRIED = 4  # the nearest in rate: enough for the satellites of one slot
 _FASTEST_TURN = 0.3  # rad/s
 _CLOSING_RATE = 0.03  # 1/s, without range: an object half a minute from its closest approach
 _SIGMAS = 6.0
+# How far the mean turn rate since the first sighting may be from the latest: a share of that, this
+# many sigma of the noise, and what the tide can add. It only saves trying hopeless triples.
+_RATE_SHARE, _RATE_SIGMAS = 0.6, 20.0
 
 
 def best_triple(loose: "Sightings", last: "Sighting") -> "Job[Triple | None]":
@@ -35,25 +39,25 @@ def best_triple(loose: "Sightings", last: "Sighting") -> "Job[Triple | None]":
         turn_rates[index] = turn
         if len(slowest) < _MIDDLES_TRIED or turn < slowest[-1][0]:
             slowest = sorted(slowest + [(turn, index)])[:_MIDDLES_TRIED]
-    yield 50 * loose.count
+    yield costs.TURN_RATE * loose.count
     best = None
     for turn, middle in slowest:
         if turn > _FASTEST_TURN:
             break
         second = loose.get(middle)
+        noise = sqrt(last.angle_variance) / (last.time - second.time)
+        slack = _RATE_SHARE * turn + _RATE_SIGMAS * noise
         for earliest in range(middle):
-            # The mean rate since the first sighting cannot differ much from the latest rate.
             elapsed = last.time - loose.time(earliest)
-            slack = 0.6 * turn + 20.0 * sqrt(last.angle_variance) / (last.time - second.time)
             if loose.time(earliest) == second.time or (
-                abs(turn_rates[earliest] - turn) > slack + 4e-6 * elapsed
+                abs(turn_rates[earliest] - turn) > slack + TIDE * elapsed
             ):
                 continue
             fit = _path_cost(loose.get(earliest), second, last, turn)
             if fit and (best is None or fit[0] < best[0]):
                 best = fit[0], earliest, middle, turn, fit[1]
-            yield 120
-        yield 12 * middle
+            yield costs.TRY_TRIPLE
+        yield costs.SKIP_TRIPLE * middle
     return best
 
 

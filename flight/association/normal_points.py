@@ -8,9 +8,11 @@ the window knows of the position and the rate.
 
 from math import sqrt
 
+from flight.maths import costs
 from flight.maths.lad import evaluate, lad_job
 from flight.maths.symmetric import inner
 from flight.maths.vector import add_scaled, dot, perpendiculars, unit
+from flight.sensing.sensor_errors import read_pose, sensor_partials
 from flight.sensing.sightings import Sighting
 
 TYPE_CHECKING = False
@@ -19,31 +21,35 @@ if TYPE_CHECKING:
     from flight.maths.vector import Vector
     from flight.sensing.sightings import Sightings
 
-_FEWEST_TO_SMOOTH = 6
+_FEWEST_TO_SMOOTH = 6  # twice what fixes a parabola, so that an outlier shows
+_FEWEST_TO_AVERAGE = 4  # for the cubic through the observer's positions
 _OUTLIER_SIGMAS = 5.0
-_MEDIAN_TO_SIGMA = 1.4826
+_MEDIAN_TO_SIGMA = 1.4826  # of a Gaussian's absolute values
 _UNDERSTATED = 2.5  # scatter over stated variance, beyond which the scatter is believed
 
 
-def normal_points(window: "Sightings", is_smooth: bool = True) -> "Job[tuple[list[Sighting], int]]":
+def normal_points(
+    window: "Sightings", aberration: "Vector", is_smooth: bool = True
+) -> "Job[tuple[list[Sighting], int]]":
     """The window's normal points in order of time, and how many detections they stand for."""
-    sightings = [window.get(index) for index in range(window.count)]
+    sightings = window.all()
     if len(sightings) < _FEWEST_TO_SMOOTH or not is_smooth:
-        return sightings, len(sightings)
+        yield costs.SENSOR_PARTIALS * len(sightings)
+        return [_as_point(sighting, aberration) for sighting in sightings], len(sightings)
     first, second = perpendiculars(sightings[len(sightings) // 2].direction)
     angle_scatter = 0.0
     for axis in first, second:
         values = [dot(axis, sighting.direction) for sighting in sightings]
-        sightings, scatter = yield from _drop_outliers(sightings, values, False)
+        sightings, scatter = yield from _drop_outliers(sightings, values, is_range=False)
         angle_scatter += 0.5 * scatter
     ranged = [sighting for sighting in sightings if sighting.distance]
     unranged = [sighting for sighting in sightings if not sighting.distance]
     values = [sighting.distance for sighting in ranged]
-    ranged, range_scatter = yield from _drop_outliers(ranged, values, True)
+    ranged, range_scatter = yield from _drop_outliers(ranged, values, is_range=True)
     points = []
     for group in ranged, unranged:
-        points += _at_gauss_nodes(group, angle_scatter, range_scatter)
-        yield 80 * len(group)
+        points += _at_gauss_nodes(group, aberration, angle_scatter, range_scatter)
+        yield costs.AVERAGE_SIGHTING * len(group)
     return sorted(points, key=lambda point: point.time), len(ranged) + len(unranged)
 
 
@@ -56,7 +62,7 @@ def _drop_outliers(
     start = sightings[0].time
     half = 0.5 * (sightings[-1].time - start)
     times = [(sighting.time - start) / half - 1.0 for sighting in sightings]
-    yield 30 * len(times)  # for the reading of them, too
+    yield costs.SCREEN_VALUE * len(times)
     parabola = yield from lad_job(times, values, 2)
     errors = [
         abs(value - evaluate(parabola, time))
@@ -67,16 +73,16 @@ def _drop_outliers(
     median = sorted(errors)[(len(errors) + 2) // 2]
     limit = _OUTLIER_SIGMAS * max(1.0, _MEDIAN_TO_SIGMA * median)
     small = [error for error in errors if error < limit]
-    yield 30 * len(errors)
+    yield costs.SCREEN_VALUE * len(errors)
     kept = [sighting for sighting, error in zip(sightings, errors) if error < limit]
     return kept, inner(small, small) / (len(small) - 3)
 
 
 def _at_gauss_nodes(
-    sightings: "list[Sighting]", angle_scatter: float, range_scatter: float
+    sightings: "list[Sighting]", aberration: "Vector", angle_scatter: float, range_scatter: float
 ) -> "list[Sighting]":
-    if len(sightings) < 4:
-        return sightings
+    if len(sightings) < _FEWEST_TO_AVERAGE:
+        return [_as_point(sighting, aberration) for sighting in sightings]
     total = sum([1.0 / sighting.angle_variance for sighting in sightings])
     weights = [1.0 / (total * sighting.angle_variance) for sighting in sightings]
     times = [sighting.time - sightings[0].time for sighting in sightings]
@@ -99,8 +105,29 @@ def _at_gauss_nodes(
         radial *= range_scatter if range_scatter > _UNDERSTATED else 1.0
         time = sightings[0].time + (mean + node)
         observer = _observer_at(sightings, time)
-        points.append(Sighting(time, observer, unit(direction), distance, angle, radial))
+        direction = unit(direction)
+        partials = sensor_partials(direction, observer, _mean_pose(sightings, line), aberration)
+        points.append(Sighting(time, observer, direction, distance, angle, radial, partials))
     return points
+
+
+def _as_point(sighting: "Sighting", aberration: "Vector") -> Sighting:
+    pose = read_pose(sighting.sensor)
+    partials = sensor_partials(sighting.direction, sighting.observer, pose, aberration)
+    return Sighting(*(sighting[:6] + (partials,)))
+
+
+def _mean_pose(sightings: "list[Sighting]", weights: "list[float]") -> "list[float]":
+    """Weighted as the directions are, so that it holds for a camera that moves in steps too."""
+    mean = [0.0] * 10
+    first = read_pose(sightings[0].sensor)[:4]
+    for sighting, weight in zip(sightings, weights):
+        pose = read_pose(sighting.sensor)
+        signed = weight if inner(first, pose) > 0.0 else -weight  # q and -q are one attitude
+        for index in range(10):
+            mean[index] += (signed if index < 4 else weight) * pose[index]
+    size = sqrt(inner(mean[:4], mean))
+    return [value / size for value in mean[:4]] + mean[4:]
 
 
 def _observer_at(sightings: "list[Sighting]", time: float) -> "Vector":

@@ -4,57 +4,70 @@ from math import log, sqrt
 
 from flight.association.follower import Follower
 from flight.maths.vector import dot, norm, subtract
-from flight.sensing.sightings import Sightings, doubles
+from flight.runtime.storage import clear, doubles
+from flight.sensing.sensor_errors import read_pose
+from flight.sensing.sightings import Detections
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
-    from flight.sensing.sightings import Sighting
-    from flight.tracking.track import Track
+    from flight.sensing.sightings import Exposures, Sighting
 
 WINDOW = 16  # detections that are smoothed together
 LONGEST_GAP = 600.0  # s between two detections of one tracklet
 _LONGEST_WINDOW = 120.0  # s
+_WIDEST_SLEW = 0.3  # rad in one window, over which attitudes still average to 1%
 _GATE = 32.0  # squared Mahalanobis distance; loses one true detection in a million
 _LOST = 36.0  # the prediction's variance over a detection's, beyond which coasting is unsafe
 # The score is the log likelihood ratio of an object against false detections, were those to come
 # one a frame, scattered by two degrees. It must reach the first figure; below the second, it ends.
 _CLUTTER_VARIANCE = 1.2e-3
 _REAL, _FALSE, _FEWEST_REAL = 20.0, -6.0, 5
-_TIDE = 4e-6  # 1/s^2: the strongest gravity gradient near the Earth
+TIDE = 4e-6  # 1/s^2: the strongest gravity gradient near the Earth
 _FASTEST = 20.0  # km/s between two objects that orbit the Earth
+_RATE_UNKNOWN = 1e-3  # rad/s added to a new tracklet's sigma, so that its detections set the rate
+_SCATTER_GAIN = 0.1  # the scatter is that of about the last ten detections
+_BLINK = 3.5  # frame intervals, within which a tracklet coasts however vague it is
+_NEAREST_PASS = 20.0  # s; a turn rate that doubles faster is not followed without range
+_LEAST_JERK = 2e-9  # rad/s^3: that of the parallax of GEO, seen from low orbit
+
+# What is known of a source that hardly moves: nothing, that it has so far stayed on one pixel, or
+# that it has proved to be an object.
+UNTOLD, ON_ONE_PIXEL, MOVING, BRIGHTENING = range(4)
 
 
 def bend_limit(turn_rate: float, closing_rate: float) -> float:
     """A bound on the line of sight's angular acceleration; `closing_rate` is |range rate|/range."""
-    return _TIDE + 2.0 * turn_rate * (turn_rate + closing_rate)
+    return TIDE + 2.0 * turn_rate * (turn_rate + closing_rate)
 
 
 class Tracklet:
-    """A slot that is free while `count` is 0."""
+    """A slot that is free while `count` is 0. `track` is its owner, of which it knows nothing."""
 
-    def __init__(self, window_length: int) -> None:
-        self.window = Sightings(WINDOW)
+    def __init__(self, window_length: int, exposures: "Exposures") -> None:
+        self.window = Detections(WINDOW, exposures)
         self.window_length = window_length
         self.direction = Follower(3)
         self.distance = Follower(1)
         # Over the window: the sum and count of irradiance, then the sums of both image
         # diameters and their count.
         self.light = doubles(5)
-        self.track: Track | None = None
-        self.count = self.ranges = self.missed = 0
+        self.track: Any = None
+        self.count = self.ranges = self.missed = self.confusions = 0
+        self.nature = UNTOLD
         self.score = 0.0
         self.was_offered = False  # to the tracks, once confirmed
         self.is_dismissed = False  # judged harmless, and gave up its track to an unknown object
         self.seen = self.interval = self.variance = self.jerk = self.range_jerk = 0.0
-        self.scatter = 1.0  # of the surprises over what was expected, for understated noise
+        self.scatter = 1.0  # of the innovations over what was expected, for understated noise
 
-    def start(self, first: "Sighting", turn_rate: float, bend: float) -> None:
+    def start(self, first: "Sighting", turn_rate: float, bend: float, nature: int = UNTOLD) -> None:
         self.direction.start(
-            first.time, first.direction, first.angle_variance, turn_rate + 1e-3, bend
+            first.time, first.direction, first.angle_variance, turn_rate + _RATE_UNKNOWN, bend
         )
-        self.track = None
+        self.track, self.nature = None, nature
         self.count = self.ranges = 0
         self.score, self.was_offered, self.is_dismissed = 0.0, False, False
         self.jerk, self.range_jerk, self.scatter = 0.0, 0.0, 1.0
@@ -63,10 +76,10 @@ class Tracklet:
         self._keep(first)
 
     def extend(self, sighting: "Sighting") -> None:
-        time, _, direction, _, variance, _ = sighting
-        surprise, total = self.direction.update(time, self.jerk, direction, variance)
-        self.scatter += 0.1 * (0.5 * surprise - self.scatter)
-        self.score = min(self.score + log(_CLUTTER_VARIANCE / total) - 0.5 * surprise, 2.0 * _REAL)
+        time, _, direction, _, variance, _, _ = sighting
+        distance, total = self.direction.update(time, self.jerk, direction, variance)
+        self.scatter += _SCATTER_GAIN * (0.5 * distance - self.scatter)
+        self.score = min(self.score + log(_CLUTTER_VARIANCE / total) - 0.5 * distance, 2.0 * _REAL)
         self._keep(sighting)
         self._bound_jerks()
 
@@ -81,9 +94,11 @@ class Tracklet:
             light[4] += 1.0
 
     def empty_window(self) -> None:
-        self.window.count = 0
-        for index in range(len(self.light)):
-            self.light[index] = 0.0
+        self.window.count = self.confusions = 0
+        clear(self.light)
+
+    def end(self) -> None:
+        self.track, self.count = None, 0
 
     def matches(self, sightings: "Sequence[Sighting]") -> "list[tuple[float, int]]":
         """(cost, index) of each of one frame's sightings inside the gate."""
@@ -97,7 +112,7 @@ class Tracklet:
             if (sighting.direction[0] - x) ** 2 > gate * total:
                 continue
             offset = subtract(sighting.direction, expected)
-            distance = dot(offset, offset) / total + self._range_surprise(sighting)
+            distance = dot(offset, offset) / total + self._range_distance(sighting)
             if distance < gate:
                 # The likelihood, so that a sure tracklet outbids a vague one.
                 found.append((distance + 2.0 * log(total), index))
@@ -114,23 +129,26 @@ class Tracklet:
         unseen = time - self.seen
         if unseen > LONGEST_GAP or self.score < _FALSE:
             return True
-        if not self.is_confirmed() and (self.missed > 2 or self.window.count == WINDOW):
+        is_full = self.window.count == WINDOW or self.window.is_fading()
+        if not self.is_confirmed() and (self.missed > 2 or is_full):
             return True
         if unseen <= self.interval:
             return False
-        limit = _CLUTTER_VARIANCE if unseen < 3.5 * self.interval else _LOST * self.variance
+        limit = _CLUTTER_VARIANCE if unseen < _BLINK * self.interval else _LOST * self.variance
         return self.direction.predict(time, self.jerk)[1] > limit
 
     def is_window_due(self, time: float) -> bool:
         """Whether a detection at `time` would stretch the window past what a parabola follows."""
         if not self.window.count:
             return False
-        half = 0.5 * (time - self.window.time(0))
+        first = self.window.get(0)
+        half = 0.5 * (time - first.time)
         cube = half * half * half / 15.0  # jerk times this is the parabola's largest error
         return (
             2.0 * half > _LONGEST_WINDOW
             or self.jerk * cube > sqrt(self.variance)
-            or self.range_jerk * cube > sqrt(self.window.get(0).range_variance or 1e18)
+            or self.range_jerk * cube > sqrt(first.range_variance or 1e18)
+            or 2.0 * half * norm(read_pose(first.sensor)[4:7]) > _WIDEST_SLEW
         )
 
     def is_smooth(self) -> bool:
@@ -139,7 +157,7 @@ class Tracklet:
         return not self.is_window_due(0.5 * (window.time(0) + window.time(window.count - 1)))
 
     def _keep(self, sighting: "Sighting") -> None:
-        time, _, _, distance, self.variance, range_variance = sighting
+        time, _, _, distance, self.variance, range_variance, _ = sighting
         if distance and self.ranges:
             self.distance.update(time, self.range_jerk, (distance,), range_variance)
         elif distance:
@@ -150,7 +168,7 @@ class Tracklet:
         self.count += 1
         self.missed, self.interval, self.seen = 0, time - self.seen, time
 
-    def _range_surprise(self, sighting: "Sighting") -> float:
+    def _range_distance(self, sighting: "Sighting") -> float:
         if not (sighting.distance and self.ranges):
             return 0.0
         (expected,), variance = self.distance.predict(sighting.time, self.range_jerk)
@@ -162,12 +180,14 @@ class Tracklet:
         noise = 2.0 * sqrt(abs(self.direction.acceleration_variance()))
         bend = max(0.0, norm(self.direction.derivative(2)) - noise)
         # An approaching object's turn rate grows as 1/range^2, which shows in the bend.
-        growth = 2.0 * bend * bend / (turn + 20.0 * bend + 1e-12)
+        growth = 2.0 * bend * bend / (turn + _NEAREST_PASS * bend + 1e-12)
         if self.ranges > 1:
             distance, speed = (
                 abs(self.distance.derivative(0)[0]),
                 abs(self.distance.derivative(1)[0]),
             )
             growth = max(growth, 6.0 * turn * (speed / (distance + 1e-6)) ** 2)
-            self.range_jerk = (3.0 * turn * turn + _TIDE) * (speed + distance * (turn + 1e-3))
-        self.jerk = growth + turn * (3.0 * turn * turn + _TIDE) + 2e-9
+            self.range_jerk = (3.0 * turn * turn + TIDE) * (
+                speed + distance * (turn + _RATE_UNKNOWN)
+            )
+        self.jerk = growth + turn * (3.0 * turn * turn + TIDE) + _LEAST_JERK

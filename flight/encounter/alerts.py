@@ -1,13 +1,12 @@
 """A track's standing conjunctions, and the events that tell of changes to them.
 
-An alert is raised at the probability threshold, but cleared only when a hit is ruled out and the
-probability is a tenth of the threshold. The band between the two is what keeps it from flapping.
+An alert is raised at the probability threshold, but ends only when the best estimate rules the hit
+out and the probability is a tenth of the threshold. The band between the two keeps it from flapping.
 """
 
 from flight.records.codec import end_of, pack_fields, unpack_fields
 from flight.records.outputs import VERDICTS, Alert, Conjunction
-from flight.runtime.clock import to_seconds
-from flight.runtime.journal import NEVER
+from flight.runtime.clock import NEVER, to_seconds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +21,8 @@ SLOTS = 4
 REMOTE, UNLIKELY, POSSIBLE, IMMINENT = range(4)
 _SIZE = end_of(Conjunction)
 _RELEASE = 0.1
+_PASSED_SIGMAS, _LONGEST_PASSING = 3.0, 600.0  # s; after that a new search speaks for it
+_IMMINENT_SHARE, _UNLIKELY_SHARE = 0.25, 1e-3  # of the threshold
 _NEWS_RATIO, _NEWS_SECONDS = 1.5, 1.0  # changes of probability and of time worth an event
 
 
@@ -61,6 +62,13 @@ class Conjunctions:
 
     def concern(self, asset: int) -> bool:
         return bool(self._assets >> asset & 1)
+
+    def first_doubt(self, asset: int) -> float:
+        """The earliest that one with this asset, which is not clear, could come."""
+        doubted = [c for c in self.all() if c.asset == asset and c.verdict != "clear"]
+        return min(
+            [NEVER] + [to_seconds(c.tca_ns) - _PASSED_SIGMAS * c.sigma_tca_s for c in doubted]
+        )
 
     def drop_passed(self, journal: "Journal") -> None:
         standing = self.all()
@@ -122,22 +130,29 @@ def may_alert(conjunction: Conjunction, config: "Config") -> bool:
     return 100.0 * config.hard_body_m**2 > area * config.alert_probability
 
 
+def _is_open(conjunction: Conjunction) -> bool:
+    """Whether the best estimate neither alerts nor rules the hit out."""
+    return conjunction.verdict == "unjudged" and conjunction.doubt != "possible-manoeuvre"
+
+
 def _closeness(conjunction: Conjunction, first_tca_ns: int, config: "Config") -> int:
     share = conjunction.probability / config.alert_probability
-    if conjunction.verdict != "unjudged":
+    if not _is_open(conjunction):
         return REMOTE
-    if share > 0.25:
+    if share > _IMMINENT_SHARE:
         return IMMINENT
     if not may_alert(conjunction, config):
         return REMOTE
     if conjunction.tca_ns == first_tca_ns:
         return POSSIBLE
     # On a later revolution the forces left out set the ellipse, and detections help little.
-    return UNLIKELY if share > 1e-3 else REMOTE
+    return UNLIKELY if share > _UNLIKELY_SHARE else REMOTE
 
 
 def _passing_time(conjunction: Conjunction) -> float:
-    return to_seconds(conjunction.tca_ns) + min(3.0 * conjunction.sigma_tca_s, 600.0)
+    return to_seconds(conjunction.tca_ns) + min(
+        _PASSED_SIGMAS * conjunction.sigma_tca_s, _LONGEST_PASSING
+    )
 
 
 def _is_same(old: Conjunction, new: Conjunction, pace: float) -> bool:
@@ -145,11 +160,12 @@ def _is_same(old: Conjunction, new: Conjunction, pace: float) -> bool:
         return True
     if "clear" in (old.verdict, new.verdict):
         return False
-    return bool(old.slow) or old.verdict == new.verdict == "unjudged"
+    is_alike = old.verdict == new.verdict == "unjudged" and _is_open(old) == _is_open(new)
+    return bool(old.slow) or is_alike
 
 
 def _hold_alert(old: "Conjunction | None", new: Conjunction, threshold: float) -> None:
-    in_band = new.verdict == "unjudged" or new.probability >= _RELEASE * threshold
+    in_band = _is_open(new) or new.probability >= _RELEASE * threshold
     if old and old.verdict == "alert" and in_band:
         new.verdict = "alert"
 

@@ -3,45 +3,78 @@
 from math import sqrt
 
 from flight.encounter.probability import encounter_plane, probability_job
-from flight.maths.matrix import plus, rows
+from flight.maths import costs
 from flight.maths.symmetric import cholesky, quadratic_form, whiten
+from flight.maths.triangle import leading_block
 from flight.maths.vector import add_scaled, dot, norm, scale, subtract
 from flight.orbits.forces import seconds_per_radian
-from flight.orbits.propagator import curvature_variance
+from flight.orbits.variational import curvature_variance
 from flight.records.outputs import Conjunction
 from flight.runtime.clock import to_nanoseconds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from flight.maths.jobs import Job
     from flight.maths.matrix import Rows
+    from flight.maths.triangle import Triangle
     from flight.orbits.propagator import State
 
 # A hit is ruled out beyond this many sigma, which clears three true hits in 10,000. A low
 # probability is not enough, since a poor orbit gives one too.
 _RULED_OUT_2D, _RULED_OUT_3D = 4.0, 4.5
 _BRIEF = 0.05  # rad of the orbit within which relative motion is straight
+_DURATION_SIGMAS = 5.0  # of the time of closest approach, within which any contact lies
+_STEADY = 0.1  # the relative speed's sigma over itself, up to which the 2D probability holds
+_DRIFTING = 0.1  # of the orbital speed: slower pairs are neighbours, and not merely ill known
+
+
+def is_brief(spacecraft: "State", secondary: "State", error: float, within: float) -> bool:
+    """Whether a bound on the position's sigma already shows that the pair cannot linger and touch."""
+    speed = norm(subtract(secondary.velocity, spacecraft.velocity))
+    distance = norm(subtract(secondary.position, spacecraft.position))
+    is_fast = (
+        2.0 * _DURATION_SIGMAS * error
+        < _BRIEF * seconds_per_radian(norm(spacecraft.position)) * speed
+    )
+    # Within half a step neither the error nor the closing can double.
+    return is_fast or distance > 2.0 * (speed * within + _RULED_OUT_3D * error)
 
 
 class Approach:
-    """The object relative to the spacecraft, at the time of both states."""
+    """The secondary relative to the spacecraft, at the time of both states and covariances."""
 
-    def __init__(self, spacecraft: "State", other: "State", radius: float) -> None:
-        self.time, self.radius = other.time, radius
-        self.offset = subtract(other.position, spacecraft.position)
-        self.motion = subtract(other.velocity, spacecraft.velocity)
+    def __init__(
+        self,
+        spacecraft: "State",
+        secondary: "State",
+        covariances: "Sequence[Triangle]",
+        radius: float,
+    ) -> None:
+        self.time, self.radius = secondary.time, radius
+        self.offset = subtract(secondary.position, spacecraft.position)
+        self.motion = subtract(secondary.velocity, spacecraft.velocity)
         self.speed = max(norm(self.motion), 1e-12)
         self.pace = seconds_per_radian(norm(spacecraft.position))
-        self._both = both = rows(plus(spacecraft.covariance, other.covariance))
-        bent = curvature_variance(spacecraft.position, both)
+        own, other = [leading_block(covariance, 6) for covariance in covariances]
+        self._both = both = [[own[i][j] + other[i][j] for j in range(6)] for i in range(6)]
+        bent = curvature_variance(spacecraft.position, both[0][0] + both[1][1] + both[2][2])
         self.covariance = _widened(both, bent)
         heading = scale(1.0 / self.speed, self.motion)
         self.sigma_time = sqrt(quadratic_form(self.covariance, heading)) / self.speed
-        duration = 5.0 * self.sigma_time + radius / self.speed
-        speed_variance = both[3][3] + both[4][4] + both[5][5]
-        self.is_slow = duration > _BRIEF * self.pace or speed_variance > 0.01 * self.speed**2
-        drifts = self.is_slow and self.speed < 0.1 * norm(spacecraft.velocity)
+        self._duration = _DURATION_SIGMAS * self.sigma_time + radius / self.speed
+        sigma_speed = sqrt(both[3][3] + both[4][4] + both[5][5])
+        self.is_slow = self._duration > _BRIEF * self.pace or sigma_speed > _STEADY * self.speed
+        drifts = self.is_slow and self.speed < _DRIFTING * norm(spacecraft.velocity)
         self.doubt = "slow-encounter" if drifts else "too-uncertain"
+
+    def earliest_contact(self) -> float:
+        return self.time - self._duration
+
+    def is_ruled_out(self) -> bool:
+        """In the encounter plane (B-plane)."""
+        return self._is_beyond(*encounter_plane(self.offset, self.motion, self.covariance)[2:])
 
     def may_touch(self, within: float) -> bool:
         """Whether contact within this many seconds cannot be ruled out, in three dimensions."""
@@ -63,15 +96,12 @@ class Approach:
             self.offset, self.motion, self.covariance
         )
         probability = yield from probability_job(along, across, major, minor, self.radius)
-        # From the square round the hard body, which understates the distance from the disc.
-        clearance = (max(0.0, abs(along) - self.radius) / major) ** 2
-        clearance += (max(0.0, abs(across) - self.radius) / minor) ** 2
         verdict, doubt = "clear", "none"
         if probability >= threshold:
             verdict = "alert"
-        elif not clearance > _RULED_OUT_2D**2:
+        elif not self._is_beyond(major, minor, along, across):
             verdict, doubt = "unjudged", self.doubt
-        yield 600
+        yield costs.JUDGE
         return Conjunction(
             track=0,
             asset=0,
@@ -92,6 +122,12 @@ class Approach:
             geometric_arc_km=-1.0,
             geometric_tca_ns=0,
         )
+
+    def _is_beyond(self, major: float, minor: float, along: float, across: float) -> bool:
+        """From the square round the hard body, which understates the distance from the disc."""
+        clearance = (max(0.0, abs(along) - self.radius) / major) ** 2
+        clearance += (max(0.0, abs(across) - self.radius) / minor) ** 2
+        return clearance > _RULED_OUT_2D**2
 
 
 def _widened(covariance: "Rows", variance: float) -> "Rows":

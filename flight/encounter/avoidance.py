@@ -9,6 +9,7 @@ from math import cos, log, sin, sqrt
 
 from flight.constants import TWO_PI
 from flight.encounter.probability import probability_job
+from flight.maths import costs
 from flight.maths.matrix import rows
 from flight.maths.vector import combine, cross, dot, norm, scale, unit
 from flight.orbits.kepler import propagate, transition
@@ -54,7 +55,7 @@ def smallest_burn(
         cost, impulse = _cheapest_exit(miss, sizes, gains)
         if best is None or cost < best[0]:
             best = cost, lead, impulse, gains
-        yield 1800
+        yield costs.BURN_TIME
     if best is None:
         return None
     _, lead, impulse, gains = best

@@ -6,6 +6,7 @@ Both states are at the same instant, and times are seconds from it.
 from math import asin, ceil, floor, isfinite, pi, sqrt
 
 from flight.constants import TWO_PI
+from flight.maths import costs
 from flight.maths.vector import combine, cross, dot, norm, scale, subtract
 
 TYPE_CHECKING = False
@@ -74,7 +75,9 @@ def encounter_windows(
     if not radii_overlap(spacecraft, other, widest):
         return windows
     candidates = _node_windows(spacecraft, other, horizon_s, widest)
-    yield 400 + int(20 * min(horizon_s / spacecraft.period_s, _MAX_PASSES))
+    yield costs.WINDOW_SEARCH + int(
+        costs.WINDOW_PASS * min(horizon_s / spacecraft.period_s, _MAX_PASSES)
+    )
     steps = 0
     for time, end in candidates:
         while time <= end and steps < _MAX_STEPS:
@@ -85,7 +88,7 @@ def encounter_windows(
                 _keep(windows, time, min(time + doubt_s, end))
                 time += doubt_s
             steps += 1
-            yield 300
+            yield costs.WINDOW_STEP
         if time <= end:
             _keep(windows, time, end)
     return windows

@@ -5,6 +5,7 @@ It holds for short encounters: straight relative motion and a constant covarianc
 
 from math import acos, asin, atan2, cos, erfc, exp, isfinite, pi, sin, sqrt
 
+from flight.maths import costs
 from flight.maths.jobs import finish
 from flight.maths.vector import combine, dot, norm, perpendiculars, unit
 
@@ -86,8 +87,8 @@ def probability_job(
         half_chord, z = cos(angle), (sin(angle) - x) / sigma_x
         total += half_chord * exp(-0.5 * z * z) * _mass_within(half_chord / sigma_y, y / sigma_y)
         if node % 64 == 63:
-            yield 64 * 25
-    yield 100 + nodes % 64 * 25
+            yield 64 * costs.PROBABILITY_NODE
+    yield costs.PROBABILITY + nodes % 64 * costs.PROBABILITY_NODE
     return min(total * step / (sigma_x * sqrt(2.0 * pi)), 1.0)
 
 

@@ -1,16 +1,16 @@
 """The precise look-ahead: fly both objects, and judge every minimum of their distance."""
 
+from math import sqrt
+
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from flight.encounter.alerts import SLOTS, importance, may_alert
-from flight.encounter.approach import Approach
+from flight.encounter.approach import Approach, is_brief
+from flight.maths import costs
+from flight.maths.matrix import rows
 from flight.maths.vector import combine, dot, norm, subtract
-from flight.orbits.propagator import (
-    MAX_STEPS,
-    advance,
-    next_time,
-    step,
-    without_covariance,
-)
+from flight.orbits.propagator import MAX_STEPS, next_time, step
+from flight.orbits.variational import Arc
+from flight.runtime.clock import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,108 +18,179 @@ if TYPE_CHECKING:
     from flight.orbits.ephemeris import Ephemeris
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
+    from flight.orbits.variational import Orbit
     from flight.records.config import Config
     from flight.records.outputs import Conjunction
 
 _MAX_ITERATIONS = 24
 _TIME_TOLERANCE = 3e-7  # s, about the resolution of a time
+_DISTANCE_TOLERANCE = 1e-7  # km; a slow pair's time matters no more finely than this
 _LAST_NEWTON_STEP = 1e-3  # s; what such a step leaves is below that resolution
 
 
-def search(
-    forces: "Forces",
-    config: "Config",
-    ephemeris: "Ephemeris",
-    spacecraft: "State",
-    other: "State",
-    stop: float,
-    is_hasty: bool,
-) -> "Job[tuple[list[Conjunction], float]]":
-    """The conjunctions that matter most up to `stop`, and how far the search went.
+class Search:
+    """One secondary against one spacecraft. Of the orbits given, the best is used up.
 
-    It ends at the first alert, and at the first unjudged encounter that is far from one, since
-    later predictions are poorer still. A hasty search ends at any unjudged one.
+    found: the conjunctions that matter most
+    searched_until: how far it went. It ends at the first alert, and at the first encounter that is
+        too uncertain to be near one, since later predictions are poorer still
+    clear_until: every hit before then is ruled out
     """
-    radius = 1e-3 * config.hard_body_m
-    found: list[Conjunction] = []
-    lingering, last_step = None, 0.0
-    point = ephemeris.index_at(other.time) + 1
-    for _ in range(MAX_STEPS):
-        if other.time >= stop or norm(other.position) < EARTH_RADIUS:
-            break
-        time = min(next_time(spacecraft, stop), next_time(other, stop), ephemeris.time(point))
-        before, reach = (spacecraft, other), 0.5 * max(time - other.time, last_step)
-        last_step = time - other.time
-        lingering = lingering or (yield from _lingering(before, radius, reach))
-        if lingering and not may_alert(lingering, config):
-            return found + [lingering], time
-        if time == ephemeris.time(point):
-            spacecraft, point = ephemeris.state(point), point + 1
-        else:
-            spacecraft = yield from advance(forces, spacecraft, time)
-        other = yield from advance(forces, other, time)
-        if _opening(*before) < 0.0 <= _opening(spacecraft, other):
-            approach = yield from _closest(forces, before, time, radius)
-            conjunction = yield from approach.judge(config.alert_probability)
-            if conjunction.verdict != "clear" or conjunction.miss_km < config.report_distance_km:
-                found = sorted(found + [conjunction], key=importance)[:SLOTS]
-            is_last = is_hasty or not may_alert(conjunction, config)
-            if conjunction.verdict == "alert" or (conjunction.verdict == "unjudged" and is_last):
-                return found, time
-    else:
+
+    def __init__(
+        self,
+        forces: "Forces",
+        config: "Config",
+        spacecraft: "Orbit",
+        cautious: "Orbit",
+        best: "Orbit",
+    ) -> None:
+        self._forces, self._config, self._radius = forces, config, 1e-3 * config.hard_body_m
+        self._own = Arc(forces, spacecraft.state, spacecraft.covariance.copy())
+        self._other = Arc(forces, cautious.state, cautious.covariance.copy())
+        self._best = Arc(forces, *best)  # flown only as far as its covariance is asked for
+        self.found: list[Conjunction] = []
+        self.searched_until = self.clear_until = NEVER
+        self._lingering: Conjunction | None = None
+
+    def run(self, ephemeris: "Ephemeris", stop: float, is_hasty: bool) -> "Job[None]":
+        """A hasty search ends at any encounter that the best estimate does not clear."""
+        other, last_step = self._other, 0.0
+        point = ephemeris.index_at(other.state.time) + 1
+        for _ in range(MAX_STEPS):
+            now = other.state.time
+            if now >= stop or norm(other.state.position) < EARTH_RADIUS:
+                yield from self._look_for_lingering(0.5 * last_step)
+                return self._end(NEVER)
+            time = min(next_time(self._own.state, stop), next_time(other.state, stop))
+            time = min(time, ephemeris.time(point))
+            yield from self._look_for_lingering(0.5 * max(time - now, last_step))
+            last_step, renewed = time - now, None
+            if self._is_hopeless(self._lingering, False):
+                return self._end(time)
+            if time == ephemeris.time(point):
+                renewed, point = ephemeris.orbit(point, self._config.area_to_mass_m2_kg), point + 1
+            conjunction = yield from self._step(time, renewed)
+            if conjunction and (
+                conjunction.verdict == "alert" or self._is_hopeless(conjunction, is_hasty)
+            ):
+                return self._end(time)
         raise ArithmeticError("too far to search")
-    lingering = lingering or (yield from _lingering((spacecraft, other), radius, 0.5 * last_step))
-    if lingering and not [c for c in found if c.slow and c.verdict != "clear"]:
-        found.append(lingering)
-    return found, float("inf")
+
+    def _step(self, time: float, renewed: "Orbit | None") -> "Job[Conjunction | None]":
+        """Go on to `time`, where the spacecraft may take a new state from its ephemeris."""
+        own, other, conjunction = self._own, self._other, None
+        own_step = yield from step(self._forces, own.state, time)
+        other_step = yield from step(self._forces, other.state, time)
+        end = renewed.state if renewed else own_step[0]
+        if _range_rate(own.state, other.state) < 0.0 <= _range_rate(end, other_step[0]):
+            tca = yield from _closest(self._forces, own.state, other.state, time)
+            yield from own.advance(tca)
+            yield from other.advance(tca)
+            conjunction = yield from self._judge()
+            yield from own.advance(time)
+            yield from other.advance(time)
+        else:
+            yield from own.take(own_step)
+            yield from other.take(other_step)
+        if renewed:
+            self._own = Arc(self._forces, *renewed)
+        return conjunction
+
+    def _judge(self) -> "Job[Conjunction | None]":
+        cautious = yield from self._approach(self._other)
+        is_ruled_out = cautious.is_ruled_out()
+        if is_ruled_out and norm(cautious.offset) >= self._config.report_distance_km:
+            return None
+        best = yield from self._approach(self._best)
+        conjunction = yield from best.judge(self._config.alert_probability)
+        if conjunction.verdict == "clear" and not is_ruled_out:
+            conjunction.verdict, conjunction.doubt = "unjudged", "possible-manoeuvre"
+        if conjunction.verdict != "clear":
+            self.clear_until = min(self.clear_until, cautious.earliest_contact())
+        self.found = sorted(self.found + [conjunction], key=importance)[:SLOTS]
+        return conjunction
+
+    def _look_for_lingering(self, within: float) -> "Job[None]":
+        """A slow pair can touch far from any minimum of its predicted distance."""
+        own, other = self._own, self._other
+        if self._lingering and self._lingering.doubt != "possible-manoeuvre":
+            return
+        error = self._radius + _error_bound(own) + _error_bound(other)
+        yield 2 * costs.ERROR_BOUND
+        if is_brief(own.state, other.state, error, within):
+            return
+        if not self._lingering:
+            cautious = yield from self._approach(other)
+            if not (cautious.is_slow and cautious.may_touch(within)):
+                return
+            self.clear_until = min(self.clear_until, cautious.time - within)
+        best = yield from self._approach(self._best)
+        doubt = best.doubt if best.is_slow and best.may_touch(within) else "possible-manoeuvre"
+        if not self._lingering or doubt != "possible-manoeuvre":
+            self._lingering = conjunction = yield from best.judge(threshold=NEVER)
+            conjunction.verdict, conjunction.doubt, conjunction.slow = "unjudged", doubt, 1
+
+    def _approach(self, secondary: Arc) -> "Job[Approach]":
+        """At the present step, by one of the secondary's two covariances."""
+        own, state = self._own, self._other.state
+        yield from own.move_epoch()
+        yield from secondary.advance(state.time)
+        yield from secondary.move_epoch()
+        approach = Approach(own.state, state, (own.covariance, secondary.covariance), self._radius)
+        yield costs.APPROACH
+        return approach
+
+    def _is_hopeless(self, conjunction: "Conjunction | None", is_hasty: bool) -> bool:
+        if not conjunction or conjunction.doubt in ("none", "possible-manoeuvre"):
+            return False
+        return is_hasty or not may_alert(conjunction, self._config)
+
+    def _end(self, time: float) -> None:
+        """Where a minimum already stands for the same doubt, the lingering adds nothing."""
+        self.searched_until, lingering = time, self._lingering
+        if lingering:
+            is_faint = lingering.doubt == "possible-manoeuvre"
+            if not [c for c in self.found if c.verdict != "clear" and (c.slow or is_faint)]:
+                self.found.append(lingering)
 
 
-def _lingering(
-    pair: "tuple[State, State]", radius: float, within: float
-) -> "Job[Conjunction | None]":
-    """A slow pair can touch far from any minimum of its predicted distance."""
-    approach = Approach(pair[0], pair[1], radius)
-    yield 500
-    if not (approach.is_slow and approach.may_touch(within)):
-        return None
-    conjunction = yield from approach.judge(2.0)
-    conjunction.verdict, conjunction.doubt = "unjudged", approach.doubt
-    return conjunction
+def _error_bound(arc: Arc) -> float:
+    """No less than the position's sigma, by the triangle inequality: far cheaper than that."""
+    covariance, bound = arc.covariance, 0.0
+    x, y, z = rows(arc.transition[:3])
+    for j in range(8):
+        bound += sqrt(abs(covariance.row(j)[j]) * (x[j] * x[j] + y[j] * y[j] + z[j] * z[j]))
+    return bound
 
 
-def _opening(spacecraft: "State", other: "State") -> float:
-    """Half the rate of change of the squared distance."""
-    return dot(
-        subtract(other.position, spacecraft.position), subtract(other.velocity, spacecraft.velocity)
-    )
+def _range_rate(spacecraft: "State", secondary: "State") -> float:
+    """Times the range: half the rate of change of the squared distance."""
+    offset = subtract(secondary.position, spacecraft.position)
+    return dot(offset, subtract(secondary.velocity, spacecraft.velocity))
 
 
-def _closest(
-    forces: "Forces", pair: "tuple[State, State]", end: float, radius: float
-) -> "Job[Approach]":
-    """The minimum within one step, by Newton's method kept inside a shrinking bracket."""
-    spacecraft, other = start = without_covariance(pair[0]), without_covariance(pair[1])
-    low, high = other.time, end
+def _closest(forces: "Forces", own: "State", other: "State", end: float) -> "Job[float]":
+    """The time of the minimum within one step, by Newton's method inside a shrinking bracket."""
+    spacecraft, secondary, low, high = own, other, other.time, end
     for _ in range(_MAX_ITERATIONS):
-        opening = _opening(spacecraft, other)
-        low, high = (other.time, high) if opening < 0.0 else (low, other.time)
-        motion = subtract(other.velocity, spacecraft.velocity)
+        now, rate = secondary.time, _range_rate(spacecraft, secondary)
+        low, high = (now, high) if rate < 0.0 else (low, now)
+        motion = subtract(secondary.velocity, spacecraft.velocity)
         tide = combine(
             MU_EARTH / norm(spacecraft.position) ** 3,
             spacecraft.position,
-            -MU_EARTH / norm(other.position) ** 3,
-            other.position,
+            -MU_EARTH / norm(secondary.position) ** 3,
+            secondary.position,
         )
-        slope = dot(motion, motion) + dot(subtract(other.position, spacecraft.position), tide)
-        time = other.time - opening / slope if slope > 0.0 else low - 1.0
+        slope = dot(motion, motion) + dot(subtract(secondary.position, spacecraft.position), tide)
+        time = now - rate / slope if slope > 0.0 else low - 1.0
         if not low <= time <= high:
             time = 0.5 * (low + high)
-        elif abs(time - other.time) < _LAST_NEWTON_STEP:
+        elif abs(time - now) < _LAST_NEWTON_STEP:
             break
-        if abs(time - other.time) < _TIME_TOLERANCE + 1e-7 / (norm(motion) + 1e-9):
+        if abs(time - now) < _TIME_TOLERANCE + _DISTANCE_TOLERANCE / (norm(motion) + 1e-9):
             break
-        spacecraft = yield from step(forces, start[0], time)
-        other = yield from step(forces, start[1], time)
-    spacecraft = yield from step(forces, pair[0], time)
-    other = yield from step(forces, pair[1], time)
-    return Approach(spacecraft, other, radius)
+        spacecraft = (yield from step(forces, own, time))[0]
+        secondary = (yield from step(forces, other, time))[0]
+    return time

@@ -5,62 +5,61 @@ when no neighbours are close enough for that is the oldest point forgotten.
 """
 
 from flight.estimation.measurement import line_of_sight
+from flight.maths import costs
 from flight.maths.vector import add, add_scaled, combine, norm, scale, subtract, unit
 from flight.orbits.forces import seconds_per_radian
-from flight.orbits.propagator import advance, without_covariance
+from flight.orbits.propagator import advance
+from flight.sensing.sensor_errors import mean_partials
 from flight.sensing.sightings import Sighting
-from flight.tracking.track import POINTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from flight.estimation.model import Model
     from flight.maths.jobs import Job
     from flight.maths.vector import Vector
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
     from flight.sensing.sightings import Sightings
 
-_MOST_KEPT = POINTS - 11
+POINTS = 34  # that a track holds
+_MOST_KEPT = POINTS - 9  # which leaves room for a few windows before the next compaction
 _NEWEST_KEPT = 4  # unmerged, so that the epoch stays at the last observation
 _WIDEST_TURN = 0.2  # rad of the line of sight between two points that may merge
 _WIDEST_ARC = 0.7  # rad of the faster of the two orbits
 
 
 def compact(
-    forces: "Forces",
-    points: "Sightings",
-    count: int,
-    orbit: "State",
-    has_range: bool,
-    goal: int,
+    model: "Model", points: "Sightings", count: int, orbit: "State", goal: int, has_range: bool
 ) -> "Job[int]":
     """Shrink the first `count` points towards `goal`, and return how many are left."""
     if count <= goal:
         return count
-    orbit = without_covariance(orbit)
     radius = norm(points.get(count - 1).observer)
     longest = _WIDEST_ARC * seconds_per_radian(min(radius, norm(orbit.position)))
-    costs = [_separation(points, index, longest) for index in range(count - _NEWEST_KEPT - 1)]
-    yield 50 * count
-    while count > goal and min(costs) < 1.0:
-        index = costs.index(min(costs))
+    limits = longest, model.calibration.step_time
+    gaps = [_separation(points, index, *limits) for index in range(count - _NEWEST_KEPT - 1)]
+    yield costs.SEPARATION * count
+    while count > goal and min(gaps) < 1.0:
+        index = gaps.index(min(gaps))
         pair = points.get(index), points.get(index + 1)
-        orbit, merged = yield from _merge(forces, orbit, pair, has_range)
+        orbit, merged = yield from _merge(model.forces, orbit, pair, has_range)
         points.put(index, merged)
         points.remove(index + 1)
         count -= 1
-        del costs[index]
-        for near in range(max(index - 1, 0), min(index + 1, len(costs))):
-            costs[near] = _separation(points, near, longest)
+        del gaps[index]
+        for near in range(max(index - 1, 0), min(index + 1, len(gaps))):
+            gaps[near] = _separation(points, near, *limits)
     if count > _MOST_KEPT:
         points.remove(0, count - _MOST_KEPT)
         return _MOST_KEPT
     return count
 
 
-def _separation(points: "Sightings", index: int, longest: float) -> float:
-    """Below 1 where this point and the next may merge."""
+def _separation(points: "Sightings", index: int, longest: float, step_time: float) -> float:
+    """Below 1 where this point and the next may merge, which across a step they never may."""
+    first, second = points.time(index), points.time(index + 1)
     turn = norm(subtract(points.direction(index + 1), points.direction(index)))
-    return max(turn / _WIDEST_TURN, (points.time(index + 1) - points.time(index)) / longest)
+    return max(turn / _WIDEST_TURN, (second - first) / longest, float(first < step_time <= second))
 
 
 def _merge(
@@ -89,14 +88,17 @@ def _merge(
         observer = _on_platform_arc(first.observer, second.observer, share)
     direction, distance = line_of_sight(orbit, observer)
     excess, range_variance = _mean_excess(pair, (early_distance, late_distance), share)
-    yield 400
+    direction = unit(add(direction, turn))
+    parts = (1.0 - weight, first.direction, first.sensor), (weight, second.direction, second.sensor)
+    yield costs.MERGE_POINTS
     return orbit, Sighting(
         time,
         observer,
-        unit(add(direction, turn)),
+        direction,
         range_variance and distance + excess,
         weight * second.angle_variance,
         range_variance,
+        mean_partials(direction, parts),
     )
 
 

@@ -2,10 +2,11 @@
 
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from flight.estimation.range_scan import scan_ranges
-from flight.estimation.refinement import refine
+from flight.estimation.refinement import try_refine
 from flight.estimation.three_positions import orbit_from_positions
-from flight.maths.matrix import rows
+from flight.maths import costs
 from flight.maths.symmetric import quadratic_form
+from flight.maths.triangle import leading_block
 from flight.maths.vector import dot, norm, subtract
 from flight.orbits.kepler import propagate
 from flight.orbits.propagator import State
@@ -13,7 +14,7 @@ from flight.sensing.sensor import inertial_position
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.estimation.measurement import Model
+    from flight.estimation.model import Assumptions
     from flight.estimation.refinement import Fit
     from flight.maths.jobs import Job
     from flight.maths.vector import Vector
@@ -24,6 +25,8 @@ _SCAN_ARC = 3600.0  # s
 _MOST_POSITIONS, _MOST_DIRECTIONS = 16, 6
 FEWEST_FROM_ANGLES = 7  # points for an orbit that is believed
 _RULED_OUT = 25.0  # the chi-square by which a rival must lose
+_SOUND_RATIO, _SOUND_MARGIN = 3.0, 10.0  # a chi-square that noise can give, even if understated
+_SCAN_SPACING = 0.2  # of the range, between the scan's neighbours
 
 
 def geometric_orbit(points: "Sightings", count: int) -> "Job[State | None]":
@@ -41,16 +44,16 @@ def geometric_orbit(points: "Sightings", count: int) -> "Job[State | None]":
             time, position = inertial_position(*point[:4])
             times.insert(0, time)
             positions.insert(0, position)
-    yield 40 * count
+    yield costs.READ_SIGHTING * count
     try:
         time, position, velocity = yield from orbit_from_positions(times, positions)
     except ValueError:
         return None
-    return State(time, position, velocity, None)
+    return State(time, position, velocity, (0.0, 0.0))
 
 
 def first_orbit(
-    model: "Model", points: "Sightings", count: int, known: "Fit | None"
+    assumed: "Assumptions", points: "Sightings", count: int, known: "Fit | None"
 ) -> "Job[tuple[Fit | None, bool]]":
     """The best fit, and whether another fits about as well. `known` is a fit already made."""
     geometric = yield from geometric_orbit(points, count)
@@ -64,11 +67,8 @@ def first_orbit(
             break
         if known and not known.observable and _leads_to(known, candidate, observer):
             continue
-        try:
-            fit = yield from refine(model, points, count, candidate, 0)
-        except (ArithmeticError, ValueError):
-            continue
-        if fit.observable and not (geometric or is_bound(fit.state)):
+        fit = yield from try_refine(assumed, points, count, candidate)
+        if fit is None or (fit.observable and not (geometric or is_bound(fit.state))):
             continue
         if best is None or _score(fit) < _score(best):
             best, fit = fit, best
@@ -105,14 +105,16 @@ def is_bound(state: State) -> bool:
 
 
 def _is_sound(fit: "Fit") -> bool:
-    return fit.chi_square < 3.0 * fit.freedom + 10.0
+    return fit.chi_square < _SOUND_RATIO * fit.freedom + _SOUND_MARGIN
 
 
 def _leads_to(known: "Fit", candidate: State, observer: "Vector") -> bool:
     """Whether a candidate is within the scan's spacing of a fit, and would only repeat it."""
     time, position, velocity, _ = known.state
     there = propagate(position, velocity, candidate.time - time)[0]
-    return norm(subtract(candidate.position, there)) < 0.2 * norm(subtract(position, observer))
+    return norm(subtract(candidate.position, there)) < _SCAN_SPACING * norm(
+        subtract(position, observer)
+    )
 
 
 def _score(fit: "Fit") -> float:
@@ -122,4 +124,4 @@ def _score(fit: "Fit") -> float:
 def _differ(best: "Fit", other: "Fit") -> bool:
     """Whether the other lies beyond three sigma of the best, along the line between them."""
     apart = subtract(other.state.position, best.state.position)
-    return dot(apart, apart) ** 2 > 9.0 * quadratic_form(rows(best.state.covariance), apart)
+    return dot(apart, apart) ** 2 > 9.0 * quadratic_form(leading_block(best.covariance, 3), apart)

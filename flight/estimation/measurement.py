@@ -1,17 +1,19 @@
-"""What a sighting says about a state: residuals, their partials, and the errors that persist."""
+"""What a normal point says about a state: its residuals, and their partials."""
 
 from math import sqrt
 
-from flight.constants import ARCSEC, LIGHT_SPEED
-from flight.maths.vector import cross, dot, norm, perpendiculars, scale
-from flight.orbits.forces import Forces
+from flight.constants import LIGHT_SPEED
+from flight.maths.vector import dot, perpendiculars, scale, subtract
+from flight.sensing.sensor_errors import CLOCK, RANGE_BIAS, TERMS, read_partials
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.maths.vector import Vector
     from flight.orbits.propagator import State
-    from flight.records.config import Config
     from flight.sensing.sightings import Sighting
+
+    # The residual, its partials by the object's position, and those by the sensor's terms.
+    Equation = tuple[float, Vector, list[float]]
 
 
 def line_of_sight(state: "State", observer: "Vector") -> "tuple[Vector, float]":
@@ -24,53 +26,28 @@ def line_of_sight(state: "State", observer: "Vector") -> "tuple[Vector, float]":
     return (x / distance, y / distance, z / distance), distance
 
 
-class Model:
-    """The forces on an object, and the sizes of the errors that sightings share."""
-
-    def __init__(self, config: "Config") -> None:
-        self.configure(config)
-
-    def configure(self, config: "Config") -> None:
-        self.forces = Forces(config.area_to_mass_m2_kg)
-        self.platform_sigma = 1e-3 * config.platform_sigma_m
-        self.pointing_bias = ARCSEC * config.pointing_bias_arcsec
-        self.range_bias = 1e-3 * config.range_bias_m
-        self.columns = 5 + 3 * bool(self.pointing_bias) + bool(self.range_bias)  # of the shifts
-
-    def equations(self, state: "State", sighting: "Sighting") -> "tuple[list, list]":
-        """Two rows for the direction and one for any range, each divided by its sigma.
-
-        The first list holds the partials by the object's state. The second holds the residual,
-        then its shift by one sigma of each persistent error: the platform's position along three
-        axes and in height, and where configured, the pointing about three axes and the range.
-        """
-        _, observer, seen, measured, angle_variance, range_variance = sighting
-        direction, distance = line_of_sight(state, observer)
-        platform, pointing = self.platform_sigma, self.pointing_bias
-        # The part of those errors that changes from point to point counts as noise. Without a
-        # measured range the platform's is left out: it would make any near orbit fit.
-        jitter = platform / distance if measured else 0.0
-        weight = 1.0 / sqrt(angle_variance + jitter * jitter + pointing * pointing)
-        # Stereographic residuals: no pole, no wrap, and no false zero behind the sensor.
-        stretch = 2.0 * weight / (1.0 + dot(direction, seen))
-        first, second = perpendiculars(direction)
-        rows = [
-            (first, weight / distance, stretch * dot(first, seen), 0.0),
-            (second, weight / distance, stretch * dot(second, seen), 0.0),
-        ]
-        if measured:
-            weight = 1.0 / sqrt(range_variance + platform * platform)
-            rows.append((direction, weight, weight * (measured - distance), weight))
-        up_x, up_y, up_z = scale(1.0 / norm(observer), observer)
-        partials, shifts = [], []
-        for (x, y, z), size, residual, by_range in rows:
-            x, y, z = size * x, size * y, size * z
-            partials.append((x, y, z, 0.0, 0.0, 0.0))
-            dx, dy, dz = platform * x, platform * y, platform * z
-            shift = [residual, dx, dy, dz, dx * up_x + dy * up_y + dz * up_z]
-            if pointing:
-                shift += scale(pointing * distance, cross(direction, (x, y, z)))
-            if self.range_bias:
-                shift.append(by_range * self.range_bias)
-            shifts.append(shift)
-        return partials, shifts
+def equations(
+    state: "State", point: "Sighting", platform_sigma: float, variance_factor: float
+) -> "list[Equation]":
+    """Two for the direction and one for any range, each divided by its sigma."""
+    _, observer, seen, measured, angle_variance, range_variance, sensor = point
+    direction, distance = line_of_sight(state, observer)
+    by_first, by_second, observer_velocity = read_partials(sensor)
+    motion = subtract(state.velocity, observer_velocity)
+    # The part of the platform's error that changes from point to point counts as noise. Without a
+    # measured range it is left out: it would make any near orbit fit.
+    jitter = platform_sigma / distance if measured else 0.0
+    weight = 1.0 / sqrt(variance_factor * angle_variance + jitter * jitter)
+    # Stereographic residuals: no pole, no wrap, and no false zero behind the sensor.
+    stretch = -2.0 * weight / (1.0 + dot(direction, seen))
+    found = []
+    for axis, by_sensor in zip(perpendiculars(seen), (by_first, by_second)):
+        by_sensor[CLOCK] += dot(axis, motion) / distance
+        by_sensor = [weight * partial for partial in by_sensor]
+        found.append((stretch * dot(axis, direction), scale(weight / distance, axis), by_sensor))
+    if measured:
+        weight = 1.0 / sqrt(variance_factor * range_variance + platform_sigma * platform_sigma)
+        by_sensor = [0.0] * TERMS
+        by_sensor[CLOCK], by_sensor[RANGE_BIAS] = weight * dot(direction, motion), weight
+        found.append((weight * (measured - distance), scale(weight, direction), by_sensor))
+    return found

@@ -2,37 +2,40 @@
 
 from flight.estimation.measurement import line_of_sight
 from flight.maths.jobs import finish
-from flight.maths.matrix import diagonal
 from flight.maths.vector import add_scaled, norm, unit
 from flight.orbits.forces import seconds_per_radian
-from flight.orbits.propagator import State, advance, without_covariance
+from flight.orbits.propagator import advance
+from flight.orbits.variational import spherical, typical_orbit
 from flight.runtime.clock import to_seconds
+from flight.sensing.sensor_errors import no_partials
 from flight.sensing.sightings import Sighting
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.orbits.forces import Forces
+    from flight.estimation.model import Model
+    from flight.orbits.variational import Orbit
     from flight.records.inputs import PriorOrbit
 
 _POINTS = 3
 _BEHIND = 5000.0  # km
+_ROUGH_VELOCITY = 1e-3  # km/s; it serves until the first fit
 
 
-def as_points(forces: "Forces", prior: "PriorOrbit") -> "tuple[State, list[Sighting]]":
-    """The state, and points a radian apart as if ranged from behind, where the long error lies."""
-    state = State(
-        to_seconds(prior.time_ns),
-        tuple(prior.position_km),
-        tuple(prior.velocity_km_s),
-        diagonal((prior.sigma_along_km**2,) * 3 + (1e-6,) * 3),  # serves until the first fit
-    )
-    pace = seconds_per_radian(norm(state.position))
-    variances = _POINTS * (prior.sigma_across_km / _BEHIND) ** 2, _POINTS * prior.sigma_along_km**2
+def as_points(model: "Model", prior: "PriorOrbit") -> "tuple[Orbit, list[Sighting]]":
+    """The orbit, and points a radian apart as if ranged from behind, where the long error lies."""
+    covariance = spherical(prior.sigma_along_km, _ROUGH_VELOCITY)
+    time, position, velocity = to_seconds(prior.time_ns), prior.position_km, prior.velocity_km_s
+    orbit = typical_orbit(time, position, velocity, covariance, model.area_to_mass)
+    pace = seconds_per_radian(norm(position))
+    angle_variance = _POINTS * (prior.sigma_across_km / _BEHIND) ** 2
+    range_variance = _POINTS * prior.sigma_along_km**2
     points: list[Sighting] = []
-    earlier = without_covariance(state)
+    earlier = orbit.state
     for back in range(_POINTS):
-        earlier = finish(advance(forces, earlier, state.time - back * pace))
+        earlier = finish(advance(model.forces, earlier, time - back * pace))
         observer = add_scaled(earlier.position, -_BEHIND, unit(earlier.velocity))
         direction, distance = line_of_sight(earlier, observer)
-        points.insert(0, Sighting(earlier.time, observer, direction, distance, *variances))
-    return state, points
+        sensor = no_partials(earlier.velocity)
+        point = earlier.time, observer, direction, distance, angle_variance, range_variance, sensor
+        points.insert(0, Sighting(*point))
+    return orbit, points

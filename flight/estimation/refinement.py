@@ -1,239 +1,241 @@
-"""The dynamical fit: Gauss-Newton over a track's normal points, with process noise.
+"""Batch orbit determination: Gauss-Newton over a track's normal points, with process noise.
 
-Each iteration sweeps an information filter along the reference orbit, from the first point to the
-last. Its estimate there, with the covariance, is the orbit.
+Each iteration sweeps the filter along the reference trajectory, from the first point to the last.
+Its estimate there is the orbit (the iterated filter of Bell and Cathey, 1993).
 """
 
 from array import array
-from collections import namedtuple
 from math import sqrt
 
-from flight.estimation.information import KICK_COST, MEASURE_COST, MOVE_COST, Information
-from flight.maths.matrix import diagonal, inverse, plus, plus_product, product, rows, transposed
-from flight.maths.symmetric import cholesky, inner, quadratic_form, solve
-from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, unit
-from flight.orbits.forces import about_axis, seconds_per_radian
-from flight.orbits.propagator import (
-    MAX_STEPS,
-    State,
-    advance,
-    step_cost,
-    step_with_return,
-    without_covariance,
+from flight.estimation.bordered import RESIDUAL, SIZE
+from flight.estimation.calibration import solved
+from flight.estimation.solution import (
+    best_solution,
+    cautious_covariance,
+    corrected,
+    with_population_prior,
 )
+from flight.estimation.sweep import Sweep
+from flight.maths import costs
+from flight.maths.symmetric import cholesky, inner, quadratic_form, whiten
+from flight.maths.triangle import Triangle, leading_block
+from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, unit
+from flight.orbits.forces import noise_densities, seconds_per_radian
+from flight.orbits.propagator import State, advance, difference
+from flight.orbits.variational import spread
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.estimation.measurement import Model
+    from flight.estimation.measurement import Equation
+    from flight.estimation.model import Assumptions
     from flight.maths.jobs import Job
-    from flight.maths.matrix import Rows
-    from flight.sensing.sightings import Sightings
+    from flight.sensing.sightings import Sighting, SightingList, Sightings
 
-# `observable` is False where the points do not fix the range; the state then merely follows the
-# angles. `misfits` holds each point's squared residual in sigmas, and 0 for a rejected one.
-Fit = namedtuple("Fit", ("state", "chi_square", "freedom", "observable", "misfits", "rejected"))
+    Points = Sightings | SightingList
 
 _MAX_ITERATIONS = 12
 _MAX_REJECTED = 4
-_SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
-_FELT = 0.01  # process noise is saved up until it is this share of the velocity's variance
-_DENSITIES_LAST = 60.0  # s for which the size of that noise is taken as constant
-_OUTLIER, _ALONE = 25.0, 4.0  # its misfit, and that over the next largest
+_OUTLIER = 25.0  # a point's squared residual in sigmas: five sigma
+_ALONE = 4.0  # an old point's over the next largest, without which it is no outlier
+_WORST_SCATTER = 9.0  # beyond this factor on the variance, the noise is not merely understated
 _SETTLED = 1.0  # the last step's squared length in sigmas; the error left is of second order
 _OBSERVABLE_RANGE = 0.02  # sigma over range, below which the problem is linear enough to trust
 _OBSERVABLE_SPEED = 0.5  # km/s
 _ASTRAY = 3e6  # km, twice as far as the Earth can hold an object
 _NO_PARALLAX = 200.0  # km; a nearer object falls with the platform, so angles cannot range it
-_RANGE_DAMPING, _SPEED_DAMPING = 0.3, 1.0  # share of the range, and km/s, that a step may wander
+# The a priori constraint about the reference, which tames what is unobservable and, once the
+# iteration has settled, pulls nowhere: a share of the range, and km/s.
+_RANGE_DAMPING, _SPEED_DAMPING = 0.3, 1.0
+# Shares of the arc, back from its end, at which a burn is allowed for. With one at the very end
+# they stand for a burn at any time in the later half, as the ends of a lever do for a weight.
+_BURN_AGES = 0.5, 0.125
+
+
+class Fit:
+    """One iteration's result, at the last point.
+
+    correction: from the `reference` state, which `bordered` is about, to `state`
+    terms: the sensor's, as this track and all other evidence show them
+    chi_square: in the variances as scaled by the assumptions, with `freedom` degrees
+    observable: False where the points do not fix the range; the state then merely follows them
+    residuals: each point's normalised square on the reference, and 0 for a rejected one
+    rejected_sum: that of the rejected ones, when they were
+    """
+
+    def __init__(self, assumed: "Assumptions", rejected: "tuple[int, ...]", count: int) -> None:
+        self.assumed, self.rejected = assumed, rejected
+        self.residuals = array("f", bytes(4 * count))
+        self.rejected_sum = 0.0
+        self.observable = self.is_checked = False
+
+    def run(self, points: "Points", reference: State) -> "Job[None]":
+        assumed, count = self.assumed, len(self.residuals)
+        first, last = points.get(0), points.get(count - 1)
+        start = yield from advance(assumed.model.forces, reference, first.time)
+        self.sweep = sweep = Sweep(assumed, start, _a_priori(assumed, start, first), first)
+        has_burns = assumed.evidence is not None and assumed.model.burn_sigma
+        burns = [last.time - age * (last.time - first.time) for age in _BURN_AGES if has_burns]
+        for index in range(count):
+            point = points.get(index)
+            while burns and burns[0] < point.time:
+                yield from sweep.allow_burn(burns.pop(0))
+            if index not in self.rejected:
+                found = yield from sweep.take(point)
+                self.residuals[index] = _squared_residual(found, sweep.arc.state, last.time)
+        yield from sweep.arc.advance(last.time)
+        self._own_sigmas = yield from sweep.finish()
+        before, self.reference = points.get(count - 2), sweep.arc.state
+        self._offset = subtract(self.reference.position, last.observer)
+        self._chord = scale(
+            1.0 / (last.time - before.time), subtract(last.observer, before.observer)
+        )
+        self.freedom, self._is_ranged = max(sweep.equations - 6, 0), sweep.is_ranged
+        yield from self.solve((yield from sweep.settled()))
+
+    def is_plausible(self, deviates: float, noise: float = 1.0) -> bool:
+        """Whether its chi-square is within so many sigma, for a true variance of `noise` times the
+        stated one, by the normal approximation of Wilson and Hilferty (1931).
+        """
+        variance = 2.0 / (9.0 * max(self.freedom, 1))
+        return (
+            self.reduced_chi_square() <= noise * (1.0 - variance + deviates * sqrt(variance)) ** 3
+        )
+
+    def reduced_chi_square(self) -> float:
+        """In the stated variances."""
+        return self.assumed.variance_factor * self.chi_square / max(self.freedom, 1)
+
+    def cautious(self) -> "Job[Triangle]":
+        """Its cautious covariance. This can be asked for once."""
+        model, bordered = self.assumed.model, self.sweep.bordered
+        del self.sweep
+        return (yield from cautious_covariance(model, bordered, self._own_sigmas, self.correction))
+
+    def solve(self, bordered: Triangle) -> "Job[None]":
+        """Take the estimate from this matrix, which is the sweep's or holds more."""
+        assumed, self.bordered = self.assumed, bordered
+        solution = yield from best_solution(assumed, bordered)
+        solution = yield from with_population_prior(assumed, solution, self.reference)
+        self.correction, self.covariance, self.terms, chi_square, _ = solution
+        if assumed.evidence is not None:
+            chi_square -= solved(assumed.evidence, assumed.sigmas)[2]
+            yield costs.SOLVE_CALIBRATION
+        self.chi_square = max(chi_square, 0.0)
+        self.state = _along_valley(self.reference, self.correction, self._offset, self._chord)
+        self.observable = _is_observable(self.covariance, self._offset, self._is_ranged)
 
 
 def refine(
-    model: "Model", points: "Sightings", count: int, guess: State, trusted: int
+    assumed: "Assumptions", points: "Points", count: int, guess: State, trusted: int = 0
 ) -> "Job[Fit]":
     """Fit the first `count` points, rejecting outliers. The first `trusted` have passed before.
 
     Raises ArithmeticError where the iteration does not settle.
     """
-    fit = yield from converge(model, points, count, guess, ())
-    for _ in range(min(_MAX_REJECTED, count // 4)):
-        worst = _worst_outlier(fit.misfits, trusted)
-        if worst is None:
+    fit = yield from converge(assumed, points, count, guess, ())
+    rejected_sum = 0.0
+    for _ in range(2 * _MAX_REJECTED):
+        worst, rejected, guess = _worst_outlier(fit.residuals, trusted), fit.rejected, fit.state
+        if worst is None or len(rejected) >= min(_MAX_REJECTED, count // 4):
             break
-        fit = yield from converge(model, points, count, fit.state, fit.rejected + (worst,))
+        # The sensor's terms may have moved by much, so only their own sweep can blame a point.
+        if fit.is_checked:
+            rejected, rejected_sum = rejected + (worst,), rejected_sum + fit.residuals[worst]
+        del fit
+        fit = yield from converge(assumed, points, count, guess, rejected)
+        fit.is_checked, fit.rejected_sum = True, rejected_sum
     return fit
 
 
-def _worst_outlier(misfits: "Sequence[float]", trusted: int) -> "int | None":
-    """A manoeuvre spoils many old points at once, so a trusted one must stand out alone."""
-    ranked = sorted(misfits)
-    limit = _OUTLIER * max(1.0, min(0.5 * ranked[len(ranked) // 2], 9.0))
-    first = 0 if ranked[-1] > _ALONE * ranked[-2] else trusted
-    suspects = list(misfits[first:])
-    return first + suspects.index(max(suspects)) if suspects and max(suspects) >= limit else None
+def try_refine(
+    assumed: "Assumptions", points: "Points", count: int, guess: State, trusted: int = 0
+) -> "Job[Fit | None]":
+    """None where it does not settle."""
+    try:
+        return (yield from refine(assumed, points, count, guess, trusted))
+    except (ArithmeticError, ValueError):
+        return None
 
 
 def converge(
-    model: "Model", points: "Sightings", count: int, guess: State, rejected: "tuple[int, ...]"
+    assumed: "Assumptions",
+    points: "Points",
+    count: int,
+    guess: State,
+    rejected: "tuple[int, ...]",
 ) -> "Job[Fit]":
     """Least squares on all but the rejected points."""
-    state = yield from advance(model.forces, without_covariance(guess), points.time(count - 1))
-    for _ in range(_MAX_ITERATIONS):
-        start = yield from advance(model.forces, state, points.time(0))
-        sweep = _Sweep(model, points, range(count), Information(model.columns))
-        yield from sweep.run(start, rejected)
-        previous, state = state, sweep.estimate()
-        yield 1000
+    state = yield from advance(assumed.model.forces, guess, points.time(count - 1))
+    for iteration in range(_MAX_ITERATIONS):
+        fit = Fit(assumed, rejected, count)
+        yield from fit.run(points, state)
+        previous, state, assumed.estimate = state, fit.state, fit.terms
         if not norm(state.position) < _ASTRAY:
             break
-        if sweep.distance(previous, state) < _SETTLED:
-            return (yield from sweep.fit(state, sweep.equations - 6, rejected))
+        change = difference(state, previous)
+        step = whiten(cholesky([fit.covariance.row(index) for index in range(6)]), change)
+        yield costs.TEST_STEP
+        if inner(step, step) < _SETTLED:
+            fit.is_checked = iteration > 0 or assumed.evidence is None
+            return fit
     raise ArithmeticError("the fit does not settle")
 
 
-def update(model: "Model", points: "Sightings", start: int, count: int, orbit: State) -> "Job[Fit]":
-    """Add the points from `start` on to a fitted orbit, in one linear step: a tenth of a refit.
+def is_linear(state: State, correction: "Sequence[float]", observer: "Sequence[float]") -> bool:
+    """Whether a correction is small enough to need no iteration."""
+    return norm(correction[:3]) < _OBSERVABLE_RANGE * norm(subtract(state.position, observer))
 
-    The chi-square is that of the new points alone. Raises ArithmeticError where one step cannot do.
+
+def _a_priori(assumed: "Assumptions", start: State, first: "Sighting") -> Triangle:
+    model, is_full = assumed.model, assumed.evidence is not None
+    position = _RANGE_DAMPING * norm(subtract(start.position, first.observer)) + 1.0
+    sigmas = (position,) * 3 + (_SPEED_DAMPING,) * 3 + (model.surface_sigmas if is_full else (0, 0))
+    lower = [[0.0] * index + [float(sigma * sigma)] for index, sigma in enumerate(sigmas)]
+    # The ratios' prior is a true one, and lies about the typical object's.
+    lower.append([0.0] * 6 + [is_full * (model.area_to_mass - ratio) for ratio in start.surface])
+    return Triangle(lower + [[]] * (SIZE - RESIDUAL - 1) * is_full)
+
+
+def _squared_residual(found: "Sequence[Equation]", state: State, end: float) -> float:
+    """A large one may be the forces left out, rather than the point's own fault."""
+    total = sum([equation[0] * equation[0] for equation in found])
+    if total < 0.25 * _OUTLIER:
+        return total
+    drift = _drift_variance(state, end - state.time)
+    return sum([residual * residual / (1.0 + drift * dot(by, by)) for residual, by, _ in found])
+
+
+def _drift_variance(state: State, age: float) -> float:
+    """How far the unmodelled forces may have taken the object from the reference, `age` earlier.
+
+    It is q t^3 / 3 for a free particle. In orbit, noise across the track saturates after some three
+    radians, and noise along it grows to three times that error (Clohessy and Wiltshire, 1960).
     """
-    prior = Information(model.columns, inverse(rows(orbit.covariance)))
-    yield 1500
-    sweep = _Sweep(model, points, range(start, count), prior)
-    yield from sweep.run(without_covariance(orbit), ())
-    state = sweep.estimate()
-    yield 1000
-    if not sweep.is_linear(state):
-        raise ArithmeticError("too large a step")
-    return (yield from sweep.fit(state, sweep.equations, (), True))
+    turned = age / seconds_per_radian(norm(state.position))
+    across, along = noise_densities(state.position, norm(state.velocity), state.surface)
+    return age**3 * (across / (1.0 + (turned / 3.0) ** 2) + along * min(turned, 3.0) ** 2) / 3.0
 
 
-class _Sweep:
-    """One pass of the filter along a reference orbit, and its result at the last point."""
-
-    def __init__(
-        self, model: "Model", points: "Sightings", indices: range, information: Information
-    ) -> None:
-        self._model, self._points, self._indices = model, points, indices
-        self._information = information
-        self._last = points.get(indices[-1])
-        self._misfits = array("f", bytes(4 * len(indices)))
-        self._is_ranged = False
-        self._unkicked = 0.0  # s of process noise saved up
-        self._densities, self._densities_time = (0.0, 0.0), -float("inf")
-        self.equations = 0
-
-    def run(self, state: State, rejected: "tuple[int, ...]") -> "Job[None]":
-        for index in self._indices:
-            point = self._points.get(index)
-            state = yield from self._move(state, point.time)
-            if index not in rejected:
-                partials, shifts = self._model.equations(state, point)
-                misfit = self._information.measure(partials, shifts)
-                if misfit >= 0.25 * _OUTLIER:
-                    misfit = self._excused_misfit(state, partials, shifts)
-                self._misfits[index - self._indices[0]] = misfit
-                self.equations += len(partials)
-                self._is_ranged |= point.distance > 0.0
-                yield MEASURE_COST
-        self._reference = state
-        self._offset = subtract(state.position, self._last.observer)
-
-    def estimate(self) -> State:
-        last, before = self._last, self._points.get(self._indices[-1] - 1)
-        chord = scale(1.0 / (last.time - before.time), subtract(last.observer, before.observer))
-        right = rows(transposed(self._information.right))[0]
-        self._normal = self._damped(1.0)
-        correction = solve(cholesky(self._normal), right)
-        self._chi_square = max(0.0, self._information.cost - inner(correction, right))
-        return _corrected(self._reference, correction, self._offset, chord)
-
-    def is_linear(self, estimate: State) -> bool:
-        moved = norm(subtract(estimate.position, self._reference.position))
-        return moved < _OBSERVABLE_RANGE * norm(self._offset)
-
-    def distance(self, a: State, b: State) -> float:
-        """Squared, in sigmas."""
-        change = tuple(subtract(a.position, b.position)) + tuple(subtract(a.velocity, b.velocity))
-        return quadratic_form(self._normal, change)
-
-    def fit(
-        self, state: State, freedom: int, rejected: "tuple[int, ...]", is_ranged: bool = False
-    ) -> "Job[Fit]":
-        """Complete the estimate with its covariance, persistent errors included."""
-        try:
-            covariance = inverse(self._damped(1e-4))
-            observable = _is_observable(
-                rows(covariance), self._offset, is_ranged or self._is_ranged
-            )
-        except (ArithmeticError, ValueError):
-            observable = False
-        yield 2000
-        if observable:
-            shifts = product(transposed(self._information.right)[1:], covariance)
-            spread = plus_product(covariance, transposed(shifts), shifts)
-        else:
-            spread = inverse(self._normal)
-        yield 1500
-        state = State(state.time, state.position, state.velocity, spread)
-        return Fit(state, self._chi_square, max(freedom, 0), observable, self._misfits, rejected)
-
-    def _excused_misfit(self, state: State, partials: "Rows", shifts: "Rows") -> float:
-        """A large one may be the forces left out, rather than the point's own fault."""
-        drift = _drift_variance(self._model, state, self._last.time - state.time)
-        return sum([s[0] * s[0] / (1.0 + drift * dot(p, p)) for p, s in zip(partials, shifts)])
-
-    def _move(self, state: State, time: float) -> "Job[State]":
-        for _ in range(MAX_STEPS):
-            if state.time == time:
-                return state
-            earlier = state
-            state, back = step_with_return(self._model.forces, state, time)
-            yield step_cost(state.time - earlier.time)
-            self._unkicked += state.time - earlier.time
-            if self._is_noise_felt(earlier, state.time):
-                self._kick(earlier)
-                yield KICK_COST
-            self._information.move(back)
-            yield MOVE_COST
-        raise ArithmeticError("too far to propagate")
-
-    def _is_noise_felt(self, state: State, until: float) -> bool:
-        if until > self._densities_time + _DENSITIES_LAST:
-            self._densities_time = state.time
-            self._densities = self._model.forces.noise_densities(state.position)
-        variance = self._densities[0] * self._unkicked
-        return variance * self._information.velocity_information() > _FELT
-
-    def _kick(self, state: State) -> None:
-        across, along = self._densities
-        along += _SHORT_TERM_SHARE * across
-        rate, self._unkicked = 1.0 / self._unkicked, 0.0
-        self._information.kick(about_axis(state.velocity, rate / across, rate / along))
-
-    def _damped(self, strength: float) -> "Rows":
-        """The normal matrix, with a prior about the reference that tames what is unobservable."""
-        position = strength / (_RANGE_DAMPING * norm(self._offset) + 1.0) ** 2
-        velocity = strength / _SPEED_DAMPING**2
-        return rows(plus(self._information.normal, diagonal((position,) * 3 + (velocity,) * 3)))
+def _worst_outlier(residuals: "Sequence[float]", trusted: int) -> "int | None":
+    """A manoeuvre spoils many old points at once, so a trusted one must stand out alone."""
+    ranked = sorted(residuals)
+    limit = _OUTLIER * max(1.0, min(0.5 * ranked[len(ranked) // 2], _WORST_SCATTER))
+    first = 0 if ranked[-1] > _ALONE * ranked[-2] else trusted
+    suspects = list(residuals[first:])
+    return first + suspects.index(max(suspects)) if suspects and max(suspects) >= limit else None
 
 
-def _is_observable(covariance: "Rows", offset: "Sequence[float]", is_ranged: bool) -> bool:
+def _is_observable(covariance: Triangle, offset: "Sequence[float]", is_ranged: bool) -> bool:
     distance = norm(offset)
-    if sqrt(covariance[3][3] + covariance[4][4] + covariance[5][5]) > _OBSERVABLE_SPEED:
+    if not 0.0 < spread(covariance, 3) < _OBSERVABLE_SPEED**2:
         return False
-    range_sigma = sqrt(quadratic_form(covariance, unit(offset)))
+    range_sigma = sqrt(abs(quadratic_form(leading_block(covariance, 3), unit(offset))))
     return is_ranged or (range_sigma < _OBSERVABLE_RANGE * distance and distance > _NO_PARALLAX)
 
 
-def _drift_variance(model: "Model", state: State, age: float) -> float:
-    """How far the unmodelled forces may have taken the object from the reference, `age` earlier."""
-    turned = age / seconds_per_radian(norm(state.position))
-    across, along = model.forces.noise_densities(state.position)
-    return age**3 * (across / (1.0 + 0.1 * turned * turned) + along * min(turned * turned, 9.0)) / 3
-
-
-def _corrected(
+def _along_valley(
     state: State,
     correction: "Sequence[float]",
     offset: "Sequence[float]",
@@ -245,9 +247,10 @@ def _corrected(
     alone. To first order that is plain addition, but it follows the curved valley of good fits.
     """
     stretch = dot(correction, offset) / dot(offset, offset)
-    zoom = 1.0 / (1.0 - max(-1.0, min(stretch, 0.5)))
+    zoom = 1.0 / (1.0 - max(-1.0, min(stretch, 0.5)))  # at most by two, either way
     motion = subtract(state.velocity, observer_velocity)
     new_offset = add_scaled(correction, 1.0 - stretch, offset)
     new_motion = add_scaled(correction[3:], 1.0 - stretch, motion)
     position = add(subtract(state.position, offset), scale(zoom, new_offset))
-    return State(state.time, position, add_scaled(observer_velocity, zoom, new_motion), None)
+    velocity = add_scaled(observer_velocity, zoom, new_motion)
+    return State(state.time, position, velocity, corrected(state, correction).surface)

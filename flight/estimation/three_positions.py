@@ -6,6 +6,7 @@ Positions come in order of time. Input that fixes no orbit raises ValueError.
 from math import isfinite, sqrt
 
 from flight.constants import MU_EARTH
+from flight.maths import costs
 from flight.maths.lad import evaluate, lad_job
 from flight.maths.vector import (
     add,
@@ -119,7 +120,7 @@ def orbit_from_positions(
     positions = [rotate_into_plane(position, normal) for position in positions]
     cubic, quartic = _higher_terms(positions[0], positions[-1], half)
     scaled = [(t - middle) / half for t in times]
-    yield 55 * count + 100
+    yield costs.PLANE_POSITION * count
 
     # A parabola cannot follow gravity's higher terms: they come out first and go back in after.
     curves = []
@@ -131,7 +132,7 @@ def orbit_from_positions(
         rotate_into_plane([evaluate(curve, t) for curve in curves], normal)
         for t in (-0.7, 0.0, 0.7)
     ]
-    yield 15 * count + 300
+    yield costs.CONIC_FIT
     return middle, r2, middle_velocity((-0.7 * half, 0.0, 0.7 * half), r1, r2, r3)
 
 

@@ -1,12 +1,15 @@
 """The work that comes before all else: queued frames, and what the passing of time brings."""
 
-from flight.runtime.journal import NEVER
+from flight.estimation.calibration import STEPPING
+from flight.maths import costs
+from flight.sensing.sensor_errors import CLOCK, TERMS
+from flight.tracking.track import NEWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.maths.jobs import Job
-    from flight.runtime.journal import Journal
     from flight.sensing.intake import Intake
+    from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
     from flight.tracking.tracker import Tracker
 
@@ -16,11 +19,10 @@ _REASSESS_AFTER = 300.0  # s, as the horizon moves on
 class FrontEnd:
     """Set `has_news` after a frame or a tick, and `must_flush` with it for a flush."""
 
-    def __init__(self, intake: "Intake", tracker: "Tracker", journal: "Journal") -> None:
-        self._intake, self._tracker, self._journal = intake, tracker, journal
+    def __init__(self, intake: "Intake", tracker: "Tracker", table: "TrackTable") -> None:
+        self._intake, self._tracker, self._table = intake, tracker, table
         self._job: Job[None] | None = None
         self.has_news = self.must_flush = False
-        self.flushed_at = NEVER
 
     def run(self, budget: int) -> int:
         """Returns what is left of the budget, which is nothing unless all the work is done."""
@@ -34,43 +36,60 @@ class FrontEnd:
                         return budget
             except Exception:  # the frame in hand is lost, but no track
                 self._job, self.has_news = None, self._intake.queue.count > 0
-                self._journal.faults += 1
-                self._journal.note_shedding()
+                self._table.journal.faults += 1
+                self._table.journal.note_shedding()
+                self._table.recount()
                 self._tracker.abandon_tracklets()
                 return 0
             self._job = None
         return budget
 
     def _take_news(self) -> "Job[None]":
-        intake, tracker, journal = self._intake, self._tracker, self._journal
+        intake, tracker, table = self._intake, self._tracker, self._table
+        journal, sources = table.journal, tracker.association.fixed_sources
+        sources.pointing_bound = table.model.calibration.pointing_bound()
         if intake.queue.count:
-            yield from tracker.close_windows(intake.queue.time(0))
-            yield from tracker.association.associate(*intake.next_frame())
+            yield from tracker.take_frame()
         if intake.queue.count:
             self.has_news = True
             return
+        if intake.stars:
+            yield from self._take_stars()
         yield from tracker.close_windows(journal.time)
         if self.must_flush:
-            self.must_flush, self.flushed_at = False, journal.time
+            self.must_flush, journal.flushed_at = False, journal.time
             yield from tracker.flush()
-        tracker.expire(journal.time)
+        table.expire(journal.time)
+        table.model.calibration.fade(journal.time)
+        tracker.association.review_sources(journal.time, *intake.platform.fix[1:])
+        yield costs.MATCH_FIXED_SOURCE * sources.count
         has_jumped, intake.platform.has_jumped = intake.platform.has_jumped, False
-        for track in tracker.tracks:
+        for track in table.tracks:
             yield self._review(track, has_jumped)
+
+    def _take_stars(self) -> "Job[None]":
+        intake, references = self._intake, self._table.stars
+        stars, intake.stars = intake.stars, []
+        if (yield from references.take(stars, intake.aberration)):
+            found = [
+                references.offset * (term in STEPPING and term < CLOCK) for term in range(TERMS)
+            ]
+            self._table.note_step(references.agreed_at, found)
 
     def _review(self, track: "Track", has_jumped: bool) -> int:
         """Ask for an assessment where time has overtaken the last one. Returns the cost."""
-        time = self._journal.time
+        journal, time = self._table.journal, self._table.journal.time
         if track.conjunctions.next_passing < time:
-            track.conjunctions.drop_passed(self._journal)
-            if track.doubt == "none":
-                track.doubt = "not-yet-assessed"  # the search may have ended at that one
-            track.want_assessment(time)
-            return 3000
+            track.conjunctions.drop_passed(journal)
+            track.unsettle(time)  # the search may have ended at that one
+            return costs.DROP_PASSED
         due = min(track.assessed + _REASSESS_AFTER, track.conjunctions.next_burn)
-        if has_jumped or track.assessed < due <= time:
-            track.assessed = NEVER
-            track.want_assessment(time)
+        if has_jumped:
+            track.unsettle(time)
+        elif track.assessed < due <= time:
+            track.reassess(time)
+            if track.next_fit == NEWS:  # a job has failed, and no point has come to try again
+                track.want_fit(time)
         elif track.is_stale:
-            track.note_new_orbit(time, False)
-        return 30
+            track.note_new_orbit(time, is_news=False)
+        return costs.SCAN_TRACK

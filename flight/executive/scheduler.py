@@ -1,24 +1,19 @@
 """Sharing out a step between the tracks' jobs: the earliest deadline first."""
 
-from flight.runtime.journal import NEVER
+from flight.maths import costs
+from flight.runtime.clock import NEVER
 from flight.tracking.assessment import assess
 from flight.tracking.determination import determine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from flight.estimation.measurement import Model
     from flight.maths.jobs import Job
-    from flight.orbits.ephemeris import Ephemeris
-    from flight.records.config import Config
-    from flight.runtime.journal import Journal
+    from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
 
 _GIVE_WAY = 5.0  # s by which another deadline must be earlier to interrupt a job
 _OVERDUE = 180.0  # s; work that waits this long has been shed in all but name
 _MOST_STARTED = 2  # jobs at once, which bounds the memory that they hold
-_START_COST = 1500
 
 
 class _Work:
@@ -26,7 +21,7 @@ class _Work:
 
     def __init__(self, job: "Job[None]", track: "Track", due: float, is_assessment: bool) -> None:
         self.job, self.track, self.due, self.is_assessment = job, track, due, is_assessment
-        self.epoch, self.spent = track.epoch, 0
+        self.generation, self.spent = track.generation, 0
 
     def deadline(self) -> float:
         """Its own, or that of the track's next job, which cannot start before this one ends."""
@@ -36,16 +31,8 @@ class _Work:
 class Scheduler:
     """Runs one job, and sets it aside for one that is much more urgent."""
 
-    def __init__(
-        self,
-        config: "Config",
-        model: "Model",
-        tracks: "Sequence[Track]",
-        assets: "Sequence[Ephemeris]",
-        journal: "Journal",
-    ) -> None:
-        self._config, self._model, self._journal = config, model, journal
-        self._tracks, self._assets = tracks, assets
+    def __init__(self, table: "TrackTable") -> None:
+        self._table, self._tracks = table, table.tracks
         self._started: list[_Work] = []
 
     def backlog(self) -> int:
@@ -60,7 +47,7 @@ class Scheduler:
             track, deadline = self._most_urgent(bool(work))
             if deadline < (work.deadline() - _GIVE_WAY if work else NEVER) and self._make_room():
                 work = self._start(track, deadline)
-                budget -= _START_COST
+                budget -= costs.START_JOB
             if not work:
                 return False
             budget = self._continue(work, budget)
@@ -69,7 +56,7 @@ class Scheduler:
     def _drop_outdated(self) -> None:
         """The jobs of tracks that have started afresh, and assessments that urgent news awaits."""
         for work in self._started[:]:
-            if work.track.epoch != work.epoch:
+            if work.track.generation != work.generation:
                 self._started.remove(work)
             elif work.is_assessment and work.deadline() < work.due - _GIVE_WAY:
                 self._put_back(work)
@@ -91,24 +78,23 @@ class Scheduler:
         return len(self._started) < _MOST_STARTED
 
     def _put_back(self, work: _Work) -> None:
-        work.track.assessment_due = min(work.track.assessment_due, work.due)
+        work.track.postpone_assessment(work.due)
         self._started.remove(work)
 
     def _start(self, track: "Track", deadline: float) -> _Work:
-        journal, is_assessment = self._journal, track.assessment_due == deadline
+        journal, is_assessment = self._table.journal, track.assessment_due == deadline
         if _OVERDUE < journal.time - deadline < NEVER:
             journal.note_shedding()
         if is_assessment:
-            track.assessment_due = NEVER
-            job = assess(self._model.forces, self._config, self._assets, track, journal)
+            track.begin_assessment()
+            job = assess(self._table, track)
         else:
-            track.fit_due = NEVER
-            job = determine(self._model, track, journal)
+            job = determine(self._table, track, track.begin_fit())
         self._started.append(_Work(job, track, deadline, is_assessment))
         return self._started[-1]
 
     def _continue(self, work: _Work, budget: int) -> int:
-        track, journal = work.track, self._journal
+        track, journal = work.track, self._table.journal
         try:
             for cost in work.job:
                 budget -= cost
@@ -116,11 +102,11 @@ class Scheduler:
                 if budget <= 0:
                     return budget
             if work.is_assessment:
-                track.assessment_cost = work.spent
+                track.pay_for_assessment(work.spent)
         except Exception:  # whatever it was, it stays with this track, and is no all-clear
             journal.faults += 1
             journal.track_event(track.number, "fault")
-            track.doubt, track.needs_refit, track.assessed = "numerical-fault", True, journal.time
-            track.fitted, track.used, track.refitted = 0, 0, -NEVER
+            track.fail(journal.time)
+            self._table.recount()
         self._started.remove(work)
         return budget

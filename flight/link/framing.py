@@ -7,6 +7,8 @@ costs the frame that it hits and the receiver is in step again at the next flag.
 from binascii import crc32
 from struct import pack
 
+from flight.records.codec import CRC_RESIDUE
+
 _FLAG = 0x7E
 _ESCAPE = 0x7D
 _FLIP = 0x20
@@ -14,7 +16,6 @@ _FLIP = 0x20
 # because a console port acts on them.
 _ESCAPED = b"\x7d\x7e\x03\x04\x0a\x0d\x11\x13"
 _CRC_SIZE = 4
-CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own CRC
 
 
 def enframe(packet: bytes) -> bytes:

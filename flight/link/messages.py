@@ -1,6 +1,6 @@
 """The records that exist only on the link, and the list of every packet in each direction."""
 
-from flight.records.config import Config
+from flight.records.config import Config, FullConfig
 from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
 from flight.records.message import Message
 from flight.records.outputs import (
@@ -47,13 +47,6 @@ class Hello(Message):
 
     APID = 0x002
     FIELDS = (("version", "H", VERSION), ("mode", MODES))
-
-
-class FullConfig(Config):
-    """Command: every parameter at once. A Config packet leaves those that it lacks as they are."""
-
-    APID = 0x008
-    PACKED = len(Config.FIELDS)
 
 
 class Run(Message):

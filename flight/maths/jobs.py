@@ -1,7 +1,7 @@
 """Long work, cut into slices.
 
-A job is a generator. It yields the rough number of floating-point operations done since its last
-yield, and returns its result. Counting operations instead of reading a clock keeps the slicing,
+A job is a generator. It yields the cost of the work done since its last yield, from `costs`, and
+returns its result. Counting costs instead of reading a clock keeps the slicing,
 and so every output, the same from run to run and from target to target.
 """
 

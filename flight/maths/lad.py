@@ -7,6 +7,7 @@ hardest, and move to the weighted median along that edge, until no edge leads do
 
 from math import cos, isfinite, pi, sin
 
+from flight.maths import costs
 from flight.maths.jobs import finish
 
 TYPE_CHECKING = False
@@ -50,7 +51,7 @@ def lad_job(
     edges = [_lagrange(times, basis, point) for point in basis]
     for edge, point in zip(edges, basis):
         residuals = _eliminate(residuals, edge, point)
-    yield count * len(basis) * (6 * len(basis) + 6)
+    yield costs.LAD_START * count * len(basis) * len(basis)
 
     for _ in range(_MAX_PIVOTS if shift else 0):
         pulls = [
@@ -67,7 +68,7 @@ def lad_job(
             edge if k == leaving else _eliminate(e, edge, entering) for k, e in enumerate(edges)
         ]
         residuals = _eliminate(residuals, edge, entering)
-        yield count * (8 * len(basis) + 6)
+        yield costs.LAD_PIVOT * count * len(basis)
     return _interpolate(times, values, basis) + [0.0] * (degree + 1 - len(basis))
 
 

@@ -1,10 +1,12 @@
-"""The array kernels: the only code that knows whether ulab or NumPy is there.
+"""The array kernels: with `triangle`, the only code that knows whether ulab or NumPy is there.
 
 A matrix is whatever `matrix` returns. Callers may slice its rows (`m[3:]`), and read it through
 `rows`; all else goes through the functions here.
+
+A state transition matrix is 6x8: position and velocity, by themselves and two constant parameters.
 """
 
-from flight.maths.symmetric import cholesky, inner, whiten
+from flight.maths.symmetric import inner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,12 +19,13 @@ if TYPE_CHECKING:
     np: Any
 else:
     try:
-        from ulab import numpy as np
+        from ulab import numpy
     except ImportError:
         try:
-            import numpy as np
+            import numpy
         except ImportError:
-            np = None
+            numpy = None
+    np = numpy
 
 
 if np is not None:
@@ -45,16 +48,22 @@ if np is not None:
     def transposed(a: "Matrix") -> "Matrix":
         return a.transpose()
 
-    def plus(a: "Matrix", b: "Matrix") -> "Matrix":
-        return a + b
-
     def plus_product(base: "Matrix", a: "Matrix", b: "Matrix") -> "Matrix":
         """base + a b"""
         return base + np.dot(a, b)
 
-    def sandwich(a: "Matrix", middle: "Matrix") -> "Matrix":
-        """a middle a^T, for a symmetric 6x6 middle."""
-        return np.dot(np.dot(a, middle), a.transpose())
+    def kicked(transition: "Matrix", gains: "Rows") -> "Matrix":
+        """After an impulse whose 3x5 derivative by the position and the parameters is given."""
+        impulse, result = np.array(gains), transition.copy()
+        result[3:] = transition[3:] + np.dot(impulse[:, :3], transition[:3])
+        result[3:, 6:] = result[3:, 6:] + impulse[:, 3:]
+        return result
+
+    def drifted(transition: "Matrix", duration: float) -> "Matrix":
+        """After straight motion."""
+        result = transition.copy()
+        result[:3] = transition[:3] + duration * transition[3:]
+        return result
 
 else:
 
@@ -70,49 +79,36 @@ else:
     def transposed(a: "Matrix") -> "Matrix":
         return list(zip(*a))
 
-    def plus(a: "Matrix", b: "Matrix") -> "Matrix":
-        return [[x + y for x, y in zip(p, q)] for p, q in zip(a, b)]
-
     def plus_product(base: "Matrix", a: "Matrix", b: "Matrix") -> "Matrix":
-        return plus(base, product(a, b))
+        return [[x + y for x, y in zip(p, q)] for p, q in zip(base, product(a, b))]
 
     def product(a: "Matrix", b: "Matrix") -> "Matrix":
         # Written out for the usual sizes: a third of the garbage of the general loop.
         columns, size = transposed(b), len(b)
         if size == 6:
-            return [_times_six(row, columns) for row in a]
+            return [
+                [p * u + q * v + r * w + s * x + t * y + o * z for u, v, w, x, y, z in columns]
+                for p, q, r, s, t, o in a
+            ]
         if size == 4:
             return [[p * u + q * v + r * w + s * x for u, v, w, x in columns] for p, q, r, s in a]
         if size == 3:
             return [[p * u + q * v + r * w for u, v, w in columns] for p, q, r in a]
-        if size == 2:
-            return [[p * u + q * v for u, v in columns] for p, q in a]
         return [[inner(row, column) for column in columns] for row in a]
 
-    def sandwich(a: "Matrix", middle: "Matrix") -> "Matrix":
-        lower = [_times_six(_times_six(row, middle), a[: i + 1]) for i, row in enumerate(a)]
-        return [row + [below[i] for below in lower[i + 1 :]] for i, row in enumerate(lower)]
+    def kicked(transition: "Matrix", gains: "Rows") -> "Matrix":
+        x, y, z = result = transition[:3]
+        for axis in range(3):
+            (a, b, c, first, second), row = gains[axis], transition[3 + axis]
+            row = [row[j] + a * x[j] + b * y[j] + c * z[j] for j in range(8)]
+            row[6] += first
+            row[7] += second
+            result.append(row)
+        return result
 
-    def _times_six(row: "Sequence[float]", columns: "Rows") -> "list[float]":
-        a, b, c, d, e, f = row
-        return [a * u + b * v + c * w + d * x + e * y + f * z for u, v, w, x, y, z in columns]
-
-
-def diagonal(values: "Sequence[float]") -> "Matrix":
-    result = [[0.0] * len(values) for _ in values]
-    for index, value in enumerate(values):
-        result[index][index] = value
-    return matrix(result)
-
-
-def inverse(definite: "Rows") -> "Matrix":
-    """By Cholesky's factor, which suits mixed units. Raises ArithmeticError if there is none."""
-    factor, size = cholesky(definite), len(definite)
-    # The columns of the factor's inverse, each of which starts on the diagonal.
-    columns = matrix(
-        [
-            [0.0] * i + whiten([row[i:] for row in factor[i:]], [1.0] + [0.0] * size)
-            for i in range(size)
-        ]
-    )
-    return product(columns, transposed(columns))
+    def drifted(transition: "Matrix", duration: float) -> "Matrix":
+        result = transition[:]
+        for axis in range(3):
+            position, velocity = transition[axis], transition[3 + axis]
+            result[axis] = [position[j] + duration * velocity[j] for j in range(8)]
+        return result

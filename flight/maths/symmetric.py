@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 def inner(a: "Sequence[float]", b: "Sequence[float]") -> float:
     """The dot product, over the shorter of the two."""
     total = 0.0
-    for x, y in zip(a, b):
-        total += x * y
+    for index in range(min(len(a), len(b))):  # `zip` would make a tuple for each term
+        total += a[index] * b[index]
     return total
 
 
@@ -47,14 +47,6 @@ def solve(factor: "Rows", b: "Sequence[float]") -> "list[float]":
         for j in range(i):
             x[j] -= row[j] * x[i]
     return x
-
-
-def inverse_of_three(a: float, b: float, c: float, d: float, e: float, f: float) -> "Rows":
-    """The inverse of the 3x3 matrix whose lower triangle, row by row, is given."""
-    xx, xy, xz = c * f - e * e, d * e - b * f, b * e - c * d
-    k = 1.0 / (a * xx + b * xy + d * xz)
-    xy, xz, yz = k * xy, k * xz, k * (b * d - a * e)
-    return (k * xx, xy, xz), (xy, k * (a * f - d * d), yz), (xz, yz, k * (a * c - b * b))
 
 
 def quadratic_form(a: "Rows", x: "Sequence[float]") -> float:

@@ -7,12 +7,13 @@ Times are seconds since J2000.
 from math import cos, sin
 
 from flight.constants import ARCSEC, DEGREE
+from flight.maths.vector import combine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.maths.vector import Vector
 
-_CENTURY = 36525.0 * 86400.0
+_HOUR, _CENTURY = 3600.0, 36525.0 * 86400.0
 _SIN_OBLIQUITY, _COS_OBLIQUITY = 0.3977771559, 0.9174820621
 # Multiples of the elongation and of the Sun's and the Moon's anomaly; then the term's amplitude
 # in longitude (arcsec) and in distance (km). One flat tuple takes the least memory.
@@ -41,6 +42,13 @@ def sun_position(time: float) -> "Vector":
     perigee = (282.9400 + 0.323 * centuries) * DEGREE
     longitude = perigee + anomaly + (6892.0 * sin(anomaly) + 72.0 * sin(2.0 * anomaly)) * ARCSEC
     return _from_ecliptic(149.619e6 - 2.499e6 * cos(anomaly), longitude, 0.0)
+
+
+def earth_velocity(time: float) -> "Vector":
+    """About the Sun, good to 15 m/s, which is 0.01 arcsec of aberration."""
+    return combine(
+        0.5 / _HOUR, sun_position(time - _HOUR), -0.5 / _HOUR, sun_position(time + _HOUR)
+    )
 
 
 def moon_position(time: float) -> "Vector":

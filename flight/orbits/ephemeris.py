@@ -1,15 +1,16 @@
 """The protected spacecraft: the platform itself, and up to four with an uplinked ephemeris."""
 
-from flight.maths.matrix import diagonal
 from flight.orbits.propagator import State
-from flight.runtime.journal import NEVER
-from flight.sensing.sightings import doubles
+from flight.orbits.variational import spherical, typical_orbit
+from flight.runtime.clock import NEVER
+from flight.runtime.storage import doubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from flight.maths.vector import Vector
+    from flight.orbits.variational import Orbit
 
 EPHEMERIS_POINTS = 16
 _WIDTH = 9  # time, position, velocity, and the sigmas of those two
@@ -44,6 +45,10 @@ class Ephemeris:
         return len([index for index in range(1, self.count) if self.time(index) <= time])
 
     def state(self, index: int) -> State:
+        """For its conic alone: it has no area."""
+        row = tuple(self.values[index * _WIDTH : index * _WIDTH + 7])
+        return State(row[0], row[1:4], row[4:], (0.0, 0.0))
+
+    def orbit(self, index: int, area_to_mass: float) -> "Orbit":
         row = tuple(self.values[index * _WIDTH : (index + 1) * _WIDTH])
-        covariance = diagonal((row[7] * row[7],) * 3 + (row[8] * row[8],) * 3)
-        return State(row[0], row[1:4], row[4:7], covariance)
+        return typical_orbit(row[0], row[1:4], row[4:7], spherical(*row[7:]), area_to_mass)

@@ -4,7 +4,7 @@ from math import cos, exp, sin, sqrt
 
 from flight.constants import MU_EARTH
 from flight.maths.matrix import layout, matrix, plus_product, product, transposed
-from flight.maths.vector import add_scaled, combine
+from flight.maths.vector import combine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,8 +24,6 @@ def propagate(position: "Vector", velocity: "Vector", duration: float) -> "tuple
 
 def transition(position: "Vector", velocity: "Vector", duration: float) -> "Matrix":
     """The 6x6 derivative of the later state by the given one, in Goodyear's closed form."""
-    if is_short(position, velocity, duration):
-        return short_transition(add_scaled(position, 0.5 * duration, velocity), duration)
     r0, r, u0, u1, u2, u3, secular = _solve_kepler(position, velocity, duration)
     df, g = -MU_EARTH * u2 / r0, duration - MU_EARTH * u3  # df is f - 1
     f_rate, dg_rate = -MU_EARTH * u1 / (r * r0), -MU_EARTH * u2 / r
@@ -55,26 +53,6 @@ def transition(position: "Vector", velocity: "Vector", duration: float) -> "Matr
     return plus_product(_blocks(f, g, f_rate, g_rate), after, product(coupling, before))
 
 
-def is_short(position: "Vector", velocity: "Vector", duration: float) -> bool:
-    """Whether gravity hardly changes over the step: it turns or falls through 0.03 rad at most."""
-    (x, y, z), (u, v, w) = position, velocity
-    square = x * x + y * y + z * z
-    return duration * duration * (u * u + v * v + w * w + MU_EARTH / sqrt(square)) < 0.0018 * square
-
-
-def short_transition(middle: "Vector", duration: float) -> "Matrix":
-    """The series in the gravity gradient k (3 u u^T - I) at the middle: good to 1e-5."""
-    x, y, z = middle
-    square = x * x + y * y + z * z
-    kick = MU_EARTH * duration / (square * sqrt(square))
-    bend, lag = 0.5 * kick * duration, kick * duration * duration / 6.0
-    along, k = _twice(x, y, z), 3.0 / square
-    weights = matrix(((k * bend, k * lag), (k * kick, k * bend)))
-    base = _blocks(1.0 - bend, duration - lag, -kick, 1.0 - bend)
-    return plus_product(base, transposed(along), product(weights, along))
-
-
-_twice = layout(lambda x, y, z: ((x, y, z, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, x, y, z)), 3)
 _blocks = layout(
     lambda a, b, c, d: (
         (a, 0.0, 0.0, b, 0.0, 0.0),

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     Record = TypeVar("Record", bound=Message)
 
 FIRST_TELEMETRY_APID = 0x100
+CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own CRC
 
 
 def end_of(record: "type[Message]", packet: "Bytes" = b"", offset: int = 0) -> int:

@@ -101,6 +101,13 @@ class Config(Message):
             raise ValueError("mounting is not a unit quaternion")
 
 
+class FullConfig(Config):
+    """Command: every parameter at once. A Config packet leaves those that it lacks as they are."""
+
+    APID = 0x008
+    PACKED = len(Config.FIELDS)
+
+
 def _is_valid(value: object, kind: str, default: object, low: float, high: float) -> bool:
     if isinstance(default, tuple):
         return (

@@ -116,6 +116,8 @@ class TrackReport(Message):
     asset: the number of the protected asset that this object is, or 0
     area_to_mass_m2_kg, sigma_area_to_mass_m2_kg: as radiation pressure shows it, for a
         coefficient of 1.3; the prior's where the data do not tell
+    drag_area_to_mass_m2_kg: as drag shows it, for a coefficient of 2.2 and the onboard density
+    area_to_mass_covariance: two more rows of the covariance's lower triangle, for those two ratios
     """
 
     APID = 0x121
@@ -139,8 +141,10 @@ class TrackReport(Message):
         ("mass_kg", "d", 0.0),
         ("detection_range_km", "d", 0.0),
         ("asset", "B", 0),
-        ("area_to_mass_m2_kg", "f", 0.0),
-        ("sigma_area_to_mass_m2_kg", "f", 0.0),
+        ("area_to_mass_m2_kg", "d", 0.0),
+        ("sigma_area_to_mass_m2_kg", "d", 0.0),
+        ("drag_area_to_mass_m2_kg", "d", 0.0),
+        ("area_to_mass_covariance", "15d", (0.0,) * 15),
     )
 
 

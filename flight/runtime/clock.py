@@ -4,6 +4,7 @@ Whole seconds and the fraction are converted apart, because interpreters round a
 float differently.
 """
 
+NEVER = float("inf")
 _BILLION = 1_000_000_000
 
 

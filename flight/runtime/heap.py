@@ -10,17 +10,30 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_WORKING_WORDS = 6000  # that jobs and their garbage need, in pieces of a useful size
+_WORKING_WORDS = 3000  # that jobs and their garbage need, in pieces of a useful size
+_PACKING_BYTES = 2048
 _SPARED_WORDS = 4096  # the most that jobs hold, and a little more
 
 
 def allocate_with_room(allocate: "Callable[[], None]") -> None:
     """Raises MemoryError if there is too little: better now than in mid-encounter."""
     refusal = MemoryError("the heap is too small for this monitor and its work: lower max_tracks")
-    if not _fits(allocate):
+    # Collecting often packs the storage together, and leaves the rest of the heap in one piece.
+    hosts = _swap_threshold(_PACKING_BYTES)
+    fits = _fits(allocate)
+    _swap_threshold(hosts)
+    if not fits:
         raise refusal  # made beforehand, while there was room for it
     if hasattr(gc, "threshold"):
         _spare_top_of_heap()
+
+
+def _swap_threshold(threshold: int) -> int:
+    if not hasattr(gc, "threshold"):
+        return -1
+    old = gc.threshold()
+    gc.threshold(threshold)
+    return old
 
 
 def _fits(allocate: "Callable[[], None]") -> bool:

@@ -3,7 +3,7 @@
 from flight.maths.vector import norm, subtract
 from flight.orbits.ephemeris import Ephemeris
 from flight.orbits.kepler import propagate
-from flight.runtime.journal import NEVER
+from flight.runtime.clock import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _LONGEST_SILENCE = 6 * 3600.0  # s; a longer jump in time must be confirmed
 _CONFIRMATIONS = 3  # frames in a row that agree with each other outvote the past
+_POSITION_SLACK, _PATH_SLACK = 2.0, 0.02  # km, and the share of the path that a burn may bend
+_JUMP_SIGMAS = 6.0  # of the velocity, beyond which every track is judged afresh
 _PERTURBATION = 3e-5  # km/s^2: a bound on all but the central force
 
 
@@ -46,7 +48,7 @@ class Platform:
             if self._votes < _CONFIRMATIONS:
                 return "time-backwards" if is_earlier else "discontinuity"
         self._votes = 0
-        self.has_jumped |= jump > 6.0 * sigma_velocity
+        self.has_jumped |= jump > _JUMP_SIGMAS * sigma_velocity
         return ""
 
     def accept(self, fix: "Fix", sigmas: "tuple[float, float]", is_on_ground: bool) -> None:
@@ -75,6 +77,8 @@ def _velocity_jump(before: "Fix", after: "Fix") -> float:
         position, velocity = propagate(before[1], before[2], elapsed)
     except (ArithmeticError, ValueError):
         return NEVER
-    if norm(subtract(position, after[1])) > 2.0 + 0.02 * elapsed * norm(velocity):
+    if norm(subtract(position, after[1])) > _POSITION_SLACK + _PATH_SLACK * elapsed * norm(
+        velocity
+    ):
         return NEVER
     return norm(subtract(velocity, after[2])) - _PERTURBATION * elapsed

@@ -26,6 +26,11 @@ def rotate(quaternion: "Quaternion", vector: "Vector") -> "Vector":
     return add(add_scaled(vector, quaternion[0], twist), cross(axis, twist))
 
 
+def conjugate(quaternion: "Quaternion") -> "Quaternion":
+    w, x, y, z = quaternion
+    return w, -x, -y, -z
+
+
 def sensor_attitude(attitude: "Quaternion", mounting: "Quaternion") -> "Quaternion":
     """The unit quaternion from sensor to inertial: the mounting first, then the attitude."""
     a, b = attitude[1:], mounting[1:]

@@ -6,15 +6,17 @@ from flight.maths.symmetric import inner
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
 from flight.records.config import QUATERNION_TOLERANCE
-from flight.records.inputs import MAX_ASSETS
+from flight.records.inputs import MAX_ASSETS, MAX_STARS
 from flight.sensing.sightings import FARTHEST_OBSERVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from flight.records.inputs import AssetState, Detection, Frame, PriorOrbit
+    from flight.records.inputs import AssetState, Detection, Frame, NamedStars, PriorOrbit, Star
 
 _LOWEST, _FARTHEST = 6300.0, 2e6  # km from the Earth's centre
 _FASTEST = 20.0  # km/s
+_FINEST_ANGLE, _FINEST_RANGE = 1e-9, 1e-7  # rad and km: sigmas that the stored rows still resolve
+_COARSEST_ANGLE = 0.1  # rad; beyond it no error is small
 _CENTURY_NS = 3_155_760_000_000_000_000
 
 
@@ -54,20 +56,33 @@ def check_prior(prior: "PriorOrbit", now_ns: int) -> str:
 
 
 def check_detection(detection: "Detection") -> str:
-    angles = detection.azimuth_rad, detection.elevation_rad, detection.sigma_angle_rad
     distance, sigma = detection.range_km, detection.sigma_range_km
     light = detection.irradiance_w_m2, detection.image_major_rad, detection.image_minor_rad
-    if not isfinite(sum(angles) + distance + sigma + sum(light)):
+    if not isfinite(distance + sigma + sum(light)):
         return "not-finite"
-    if (
-        abs(angles[0]) <= 4.0 * pi
-        and abs(angles[1]) <= 0.5 * pi + 1e-9
-        and 1e-9 <= angles[2] <= 0.1
-        and (distance == 0.0 or (0.0 < distance < _FARTHEST and 1e-7 <= sigma < _FARTHEST))
-        and min(light) >= 0.0
-    ):
-        return ""
-    return "out-of-range"
+    is_ranged = 0.0 < distance < _FARTHEST and _FINEST_RANGE <= sigma < _FARTHEST
+    is_sound = (is_ranged or distance == 0.0) and min(light) >= 0.0
+    return _check_angles(detection) or ("" if is_sound else "out-of-range")
+
+
+def check_stars(named: "NamedStars") -> str:
+    if len(named.stars) > MAX_STARS:
+        return "too-many-detections"
+    if not isinstance(named.time_ns, int):
+        return "out-of-range"
+    for star in named.stars:
+        problem = _check_angles(star)
+        if problem or not abs(norm(star.catalog_direction) - 1.0) < QUATERNION_TOLERANCE:
+            return problem or "out-of-range"
+    return ""
+
+
+def _check_angles(seen: "Detection | Star") -> str:
+    azimuth, elevation, sigma = seen.azimuth_rad, seen.elevation_rad, seen.sigma_angle_rad
+    if not isfinite(azimuth + elevation + sigma):
+        return "not-finite"
+    is_on_sphere = abs(azimuth) <= 4.0 * pi and abs(elevation) <= 0.5 * pi + _FINEST_ANGLE
+    return "" if is_on_sphere and _FINEST_ANGLE <= sigma <= _COARSEST_ANGLE else "out-of-range"
 
 
 def _check_state(state: "Frame | AssetState | PriorOrbit", sigmas: "tuple[float, float]") -> str:

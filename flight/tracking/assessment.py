@@ -1,98 +1,83 @@
 """One track against every protected spacecraft: screen, search, weigh the hazard, and warn."""
 
-from math import isfinite
-
 from flight.constants import TWO_PI
 from flight.encounter.avoidance import smallest_burn
 from flight.encounter.geometry import node_crossing
 from flight.encounter.hazard import is_catastrophic
-from flight.encounter.screening import can_meet, last_chance
-from flight.encounter.search import search
+from flight.encounter.screening import look_ahead, reach
+from flight.encounter.search import Search
 from flight.estimation.first_orbit import geometric_orbit
+from flight.maths import costs
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.kepler import propagate
-from flight.orbits.propagator import advance, without_covariance
-from flight.runtime.clock import to_nanoseconds, to_seconds
-from flight.runtime.journal import NEVER
+from flight.orbits.propagator import advance
+from flight.orbits.variational import carry
+from flight.runtime.clock import NEVER, to_nanoseconds, to_seconds
+from flight.tracking.determination import follow_calibration
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from flight.maths.jobs import Job
-    from flight.orbits.ephemeris import Ephemeris
-    from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
+    from flight.orbits.variational import Orbit
     from flight.records.config import Config
     from flight.records.outputs import Conjunction
-    from flight.runtime.journal import Journal
+    from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
 
-_BURN_TIMES = 12
+_BURN_TIMES = 12  # tried within a revolution
 _MASS_MARGIN = 10.0  # a size from light or a few pixels is good to a factor of about two
+_SAME_ENCOUNTER = 0.8  # rad of the spacecraft's orbit; two nodes are four times as far apart
 
 
-def assess(
-    forces: "Forces",
-    config: "Config",
-    assets: "Sequence[Ephemeris]",
-    track: "Track",
-    journal: "Journal",
+def assess(table: "TrackTable", track: "Track") -> "Job[None]":
+    journal, now = table.journal, table.journal.time
+    if not track.is_followed or journal.flushed_at == now:
+        yield from follow_calibration(table, track)
+    secondary = yield from carry(table.model.forces, track.forecast(), now)
+    track.put_forecast(secondary)
+    yield costs.STORE_FORECAST
+    for number, ephemeris in enumerate(table.assets):
+        if ephemeris.count and not 0 < number == track.asset:
+            yield from _assess_against(table, track, number, secondary)
+        else:
+            track.clear_until[number] = NEVER
+            if number and track.conjunctions.concern(number):
+                track.conjunctions.revise(number, (), (-NEVER, NEVER), 0.0, table.config, journal)
+    track.finish_assessment(now)
+
+
+def _assess_against(
+    table: "TrackTable", track: "Track", number: int, secondary: "Orbit"
 ) -> "Job[None]":
-    now = journal.time
-    if not isfinite(sum(track.forecast.values)):
-        raise ArithmeticError("the orbit is not finite")
-    other = yield from advance(forces, track.forecast.get(), now)
-    track.forecast.put(other)
-    # A close call is assessed every few seconds; what lies beyond it waits for the next review.
-    is_hasty = track.is_young() or (track.is_close_call() and track.assessed < NEVER)
-    for number, ephemeris in enumerate(assets):
-        found: list[Conjunction] = []
-        start, end, pace = -float("inf"), float("inf"), 0.0
-        if ephemeris.count:
-            spacecraft = ephemeris.state(ephemeris.index_at(now))
-            spacecraft = yield from advance(forces, spacecraft, now)
-            start, pace = now, 0.8 * seconds_per_radian(norm(spacecraft.position))
-            reach = yield from _reach(config, ephemeris, spacecraft, other, track.is_worrying())
-            if reach:
-                found, end = yield from search(
-                    forces, config, ephemeris, spacecraft, other, now + reach, is_hasty
-                )
-        if found:
-            yield from _describe(config, track, number, found, spacecraft, other)
-        for conjunction in found:
-            if conjunction.probability > config.safe_probability and (
-                conjunction.verdict == "alert" or track.conjunctions.alerts
-            ):
-                yield from _advise(forces, config, ephemeris, conjunction, now)
-        if found or (track.conjunctions.concern(number) and (ephemeris.count or number)):
-            track.conjunctions.revise(number, found, (start, end), pace, config, journal)
-            yield 1500
-    track.doubt, track.assessed = "none", now
-
-
-def _reach(
-    config: "Config", ephemeris: "Ephemeris", spacecraft: "State", other: "State", is_likely: bool
-) -> "Job[float]":
-    """How many seconds ahead an encounter is possible; 0 if none is."""
-    period = Conic(spacecraft.position, spacecraft.velocity).period_s
-    horizon = min(config.look_ahead_s, config.look_ahead_revolutions * period)
-    distance = config.report_distance_km + 1e-3 * config.hard_body_m
-    later = range(ephemeris.index_at(other.time) + 1, ephemeris.count)
-    if can_meet(spacecraft, other, horizon, distance):
-        # The node test would be wasted on a likely threat, and blind to a burn in an ephemeris.
-        if is_likely or len(later):
-            return horizon
-        last = yield from last_chance(spacecraft, other, horizon, distance)
-        return last and min(horizon, last + period / TWO_PI / 4.0)
-    for index in later:
-        yield 700
-        if can_meet(ephemeris.state(index), other, horizon, distance):
-            return horizon
-    yield 700
-    return 0.0
+    config, forces, ephemeris = table.config, table.model.forces, table.assets[number]
+    now, standing = secondary.state.time, track.conjunctions
+    spacecraft = ephemeris.orbit(ephemeris.index_at(now), config.area_to_mass_m2_kg)
+    spacecraft = yield from carry(forces, spacecraft, now)
+    search = Search(forces, config, spacecraft, secondary, track.orbit())
+    ahead = yield from reach(config, ephemeris, spacecraft, secondary, track.is_worrying())
+    if ahead:
+        # A close call is assessed every few seconds; what lies beyond it waits for the next review.
+        is_hasty = track.is_young() or (track.is_close_call() and track.assessed < NEVER)
+        yield from search.run(ephemeris, now + ahead, is_hasty)
+    found, span, clear_until = search.found, (now, search.searched_until), search.clear_until
+    del search
+    if found:
+        yield from _describe(config, track, number, found, spacecraft.state, secondary.state)
+    for conjunction in found:
+        is_threat = conjunction.verdict == "alert" or standing.alerts
+        if is_threat and conjunction.probability > config.safe_probability:
+            yield from _advise(table, conjunction, now)
+    if found or standing.concern(number):
+        pace = _SAME_ENCOUNTER * seconds_per_radian(norm(spacecraft.state.position))
+        standing.revise(number, found, span, pace, config, table.journal)
+        clear_until = min(clear_until, standing.first_doubt(number))
+    track.clear_until[number] = min(clear_until, now + look_ahead(config, spacecraft.state))
+    yield costs.REVISE if found else 0
 
 
 def _describe(
@@ -101,13 +86,13 @@ def _describe(
     asset: int,
     found: "Sequence[Conjunction]",
     spacecraft: "State",
-    other: "State",
+    secondary: "State",
 ) -> "Job[None]":
     """Fill in the severity and the paper's geometric figures."""
-    now = other.time
-    geometric = other
+    now = secondary.time
+    geometric = secondary
     if not (track.is_young() and found[0].verdict == "unjudged"):  # then speed matters more
-        geometric = (yield from geometric_orbit(track.points, track.points.count)) or other
+        geometric = (yield from geometric_orbit(track.points, track.points.count)) or secondary
     mass = _MASS_MARGIN * track.signature.estimate(config)[3]
     for conjunction in found:
         conjunction.track, conjunction.asset = track.number, asset
@@ -122,23 +107,18 @@ def _describe(
         if crossing:
             conjunction.geometric_arc_km = crossing[0]
             conjunction.geometric_tca_ns = to_nanoseconds(now + crossing[1])
-        yield 3000
+        yield costs.GEOMETRY
 
 
-def _advise(
-    forces: "Forces",
-    config: "Config",
-    ephemeris: "Ephemeris",
-    conjunction: "Conjunction",
-    now: float,
-) -> "Job[None]":
+def _advise(table: "TrackTable", conjunction: "Conjunction", now: float) -> "Job[None]":
     """Add the smallest burn. A slow encounter gets none, since it rests on the 2D probability."""
+    config, ephemeris = table.config, table.assets[conjunction.asset]
     tca = to_seconds(conjunction.tca_ns)
     longest = tca - now - config.burn_notice_s
     if conjunction.slow or longest <= 0.0:
         return
-    spacecraft = without_covariance(ephemeris.state(ephemeris.index_at(tca)))
-    spacecraft = yield from advance(forces, spacecraft, tca)
+    spacecraft = ephemeris.orbit(ephemeris.index_at(tca), config.area_to_mass_m2_kg).state
+    spacecraft = yield from advance(table.model.forces, spacecraft, tca)
     # A burn works best early, so the best lies within a revolution of the earliest time.
     span = min(longest, TWO_PI * seconds_per_radian(norm(spacecraft.position)))
     leads = [longest - span * index / _BURN_TIMES for index in range(_BURN_TIMES)]

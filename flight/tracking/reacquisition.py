@@ -1,93 +1,160 @@
-"""Recognising a new tracklet as an object that already has a track."""
+"""Recognising new points as an object that already has a track."""
 
-from math import log, sqrt
+from math import sqrt
 
-from flight.maths.matrix import diagonal, matrix, plus, rows, sandwich
-from flight.maths.symmetric import cholesky, inner, whiten
-from flight.maths.vector import add_scaled, cross, norm, scale, subtract
-from flight.orbits.propagator import advance, curvature_variance, without_covariance
+from flight.estimation.measurement import equations, line_of_sight
+from flight.estimation.model import Assumptions
+from flight.estimation.sequential import Update
+from flight.estimation.solution import corrected
+from flight.maths import costs
+from flight.maths.symmetric import inner
+from flight.maths.vector import combine, dot, norm, perpendiculars, scale, subtract
+from flight.orbits.forces import seconds_per_radian
+from flight.orbits.kepler import propagate
+from flight.orbits.propagator import advance
+from flight.orbits.variational import carry, curvature_variance
+from flight.runtime.clock import NEVER
+from flight.sensing.sensor_errors import read_pose, sensor_partials
+from flight.sensing.sightings import Sighting
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.estimation.measurement import Model
+    from flight.estimation.model import Model
     from flight.maths.jobs import Job
-    from flight.orbits.propagator import State
-    from flight.sensing.sightings import Sighting
+    from flight.maths.vector import Vector
     from flight.tracking.track import Track
 
-_GATE = 40.0  # chi-square of four to six measurements
-_DECISIVE = 10.0  # twice the log of the likelihood ratio between the best track and the next
-_ANGLES_ONLY_GAP = 600.0  # s that a track without an orbit can be carried over
-_FORECAST_AGE = 30.0  # s within which straight motion serves the first, rough test
+GATE = 40.0  # chi-square of four to nine measurements
+DECISIVE = 10.0  # twice the log of the likelihood ratio between the best track and the next
+# A track without an orbit is carried over half its own arc, within these limits in seconds.
+_SHORTEST_GAP, _LONGEST_GAP = 60.0, 600.0
+# The coarse gate takes straight and two-body motion over this many radians, which errs by a
+# kilometre.
+_FORECAST_AGE = 0.2
+_VAGUE = 0.007  # rad: the mean spacing of satellites in the geostationary belt is about this
+_NEAR_SIGMAS, _OUTLIER_SIGMAS, _NEAR_KM = 6.0, 40.0, 5.0
 
 
 def recognise(
-    model: "Model", tracks: "Sequence[Track]", points: "Sequence[Sighting]", burn: float
+    model: "Model",
+    tracks: "Sequence[Track]",
+    points: "Sequence[Sighting]",
+    burn: float = -1.0,
+    variance_factor: float = 1.0,
 ) -> "Job[tuple[Track | None, bool]]":
-    """The likeliest of the tracks for a window's points, and whether it is the only likely one.
+    """The likeliest of the tracks for these points, and whether it is the only likely one.
 
-    `burn` is the sigma, in km/s, of a manoeuvre at any time since each was last seen.
+    A `burn` is the sigma, in km/s, of a manoeuvre at any time since each was last seen. With one,
+    the sensor may have stepped too.
     """
-    first, scores = points[0], []
-    for index, track in enumerate(tracks):
-        unseen = abs(first.time - track.orbit.values[0])
-        if not track.forecast.is_set or not (track.has_orbit or unseen < _ANGLES_ONLY_GAP):
-            continue
-        try:
-            state = track.forecast.get()
-            if abs(first.time - state.time) > _FORECAST_AGE:
-                state = yield from advance(model.forces, state, first.time)
-                track.forecast.put(state)
-            yield 350
-            if _is_near(state, first, burn * unseen):
-                # Unsmoothed points may hold an outlier, so a second pair gets its turn.
-                for inset in range(2 if len(points) > 3 else 1):
-                    ends = points[inset], points[-1 - inset]
-                    misfit, vagueness = yield from _misfit(model, state, ends, burn, unseen)
-                    if misfit < _GATE * max(1.0, track.noise):
-                        scores.append((misfit + vagueness, index))
-                        break
-        except (ArithmeticError, ValueError):
-            continue  # a track whose orbit cannot be carried this far matches nothing
-    if not scores:
-        return None, False
-    scores.sort()
-    return tracks[scores[0][1]], len(scores) == 1 or scores[1][0] > scores[0][0] + _DECISIVE
+    near = []
+    for track in tracks:
+        unseen, arc = points[0].time - track.epoch(), track.epoch() - track.points.time(0)
+        is_usable = track.has_orbit or unseen < max(_SHORTEST_GAP, min(0.5 * arc, _LONGEST_GAP))
+        if is_usable and (yield from is_near(model, track, points[-1], max(burn, 0.0) * unseen)):
+            near.append(track)
+    # Unsmoothed points may hold an outlier, so two sets with none in common get their turn.
+    for chosen in (points[::2], points[1::2]) if len(points) > 3 else (points,):
+        if len(chosen) > 3:
+            chosen = chosen[0], chosen[len(chosen) // 2], chosen[-1]
+        scores = []
+        for index, track in enumerate(near):
+            score = yield from innovation_score(model, track, chosen, burn, variance_factor)
+            if score < NEVER:
+                scores.append((score, index))
+        if scores:
+            scores.sort()
+            return near[scores[0][1]], len(scores) == 1 or scores[1][0] > scores[0][0] + DECISIVE
+    return None, False
 
 
-def _is_near(state: "State", sighting: "Sighting", reach: float) -> bool:
-    offset = subtract(
-        add_scaled(state.position, sighting.time - state.time, state.velocity), sighting.observer
-    )
-    covariance = rows(state.covariance)
-    variance = sum(
-        [covariance[i][i] + _FORECAST_AGE**2 * covariance[i + 3][i + 3] for i in (0, 1, 2)]
-    )
-    variance += reach * reach
-    return (
-        norm(cross(offset, sighting.direction))
-        < 40.0 * sqrt(sighting.angle_variance) * norm(offset) + 6.0 * sqrt(variance) + 5.0
-    )
+def is_near(model: "Model", track: "Track", point: "Sighting", reach: float) -> "Job[bool]":
+    """The coarse gate: whether the line of sight passes by the track's error ellipsoid."""
+    if not track.has_fit():
+        return False
+    try:
+        state = track.forecast_state()
+        if abs(point.time - state.time) > _FORECAST_AGE * seconds_per_radian(norm(state.position)):
+            track.put_forecast((yield from carry(model.forces, track.forecast(), point.time)))
+            state = track.forecast_state()
+        age = point.time - state.time
+        offset = subtract(propagate(state.position, state.velocity, age)[0], point.observer)
+    except (ArithmeticError, ValueError):
+        return False  # a track whose orbit cannot be carried this far matches nothing
+    yield costs.COARSE_GATE
+    whole, axes = track.forecast_spread(point.time), perpendiculars(point.direction)
+    angle = _OUTLIER_SIGMAS * sqrt(point.angle_variance) + model.calibration.pointing_bound()
+    floor = ((angle * norm(offset) + _NEAR_KM) / _NEAR_SIGMAS) ** 2 + reach * reach
+    floor += _second_order(track, point.time, whole)
+    floor += whole * (age / seconds_per_radian(norm(state.position))) ** 4  # the tide, left out
+    x, y = dot(axes[0], offset), dot(axes[1], offset)
+    if not x * x + y * y < _NEAR_SIGMAS**2 * (whole + floor):
+        return False
+    covariance = track.forecast().covariance
+    first, second = [tuple(axis) + tuple(scale(age, axis)) + (0.0, 0.0) for axis in axes]
+    along_first = covariance.times(first)
+    a, b = inner(first, along_first) + floor, inner(second, along_first)
+    c = inner(second, covariance.times(second)) + floor
+    yield costs.COARSE_GATE
+    return c * x * x - 2.0 * b * x * y + a * y * y < _NEAR_SIGMAS**2 * (a * c - b * b)
 
 
-def _misfit(
-    model: "Model", state: "State", ends: "Sequence[Sighting]", burn: float, unseen: float
-) -> "Job[tuple[float, float]]":
-    """The chi-square of both ends together, and the log determinant of their covariance."""
-    first, last = ends
-    state = yield from advance(model.forces, state, first.time)
-    later = yield from advance(model.forces, without_covariance(state), last.time)
-    partials, shifts = model.equations(state, first)
-    later_partials, later_shifts = model.equations(later, last)
-    span = last.time - first.time
-    design = partials + [row[:3] + scale(span, row) for row in later_partials]
-    position = curvature_variance(state.position, rows(state.covariance)) + (burn * unseen) ** 2 / 3
-    velocity = position / max(unseen, 1.0) ** 2 + burn * burn
-    covariance = plus(state.covariance, diagonal((position,) * 3 + (velocity,) * 3))
-    spread = plus(sandwich(matrix(design), covariance), diagonal((1.0,) * len(design)))
-    factor = cholesky(rows(spread))
-    surprise = whiten(factor, [shift[0] for shift in shifts + later_shifts])
-    yield 2500
-    return inner(surprise, surprise), 2.0 * sum([log(row[-1]) for row in factor])
+def is_vague(track: "Track", point: "Sighting") -> bool:
+    """Whether its prediction was so wide that another object could well have met it."""
+    spread = track.forecast_spread(point.time)
+    distance = norm(subtract(track.forecast_state().position, point.observer))
+    return not point.distance and spread > (_VAGUE * distance) ** 2
+
+
+def innovation_score(
+    model: "Model",
+    track: "Track",
+    points: "Sequence[Sighting]",
+    burn: float,
+    variance_factor: float,
+) -> "Job[float]":
+    """Minus twice the log-likelihood of the points' innovations; infinite beyond the gate."""
+    state = track.state()
+    unseen = max(abs(points[0].time - state.time), 1.0)
+    evidence = model.calibration.evidence(without=track.matrix) if track.has_orbit else None
+    assumed = Assumptions(model, evidence, max(variance_factor, track.noise))
+    assumed.step_time = NEVER if burn >= 0.0 else -NEVER
+    burn = max(burn, 0.0)
+    position = _second_order(track, points[0].time, track.forecast_spread(points[0].time))
+    position += (burn * unseen) ** 2 / 3.0
+    try:
+        update = Update(assumed, state, track.matrix)
+        yield from update.coast(points[0].time, position, position / unseen**2 + burn * burn)
+        yield from update.take(points)
+    except (ArithmeticError, ValueError):
+        return NEVER
+    return update.chi_square + update.log_determinant if update.chi_square < GATE else NEVER
+
+
+def expected_direction(
+    model: "Model", track: "Track", seen: "Sighting", aberration: "Vector"
+) -> "Job[Vector | None]":
+    """Where the sensor would report the track's object in the frame of a detection near it."""
+    if not track.has_orbit:
+        return None
+    # Neighbours' orbits were published under different calibrations, and must be compared under one.
+    correction = track.matrix.correction_given(model.calibration.estimate)
+    state = yield from advance(model.forces, corrected(track.state(), correction), seen.time)
+    direction = line_of_sight(state, seen.observer)[0]
+    sensor = sensor_partials(direction, seen.observer, read_pose(seen.sensor), aberration)
+    point = Sighting(seen.time, seen.observer, direction, 0.0, 1.0, 0.0, sensor)
+    a, b = [
+        inner(each[2], model.calibration.estimate) for each in equations(state, point, 0.0, 1.0)
+    ]
+    first, second = perpendiculars(direction)
+    yield costs.SENSOR_PARTIALS + 3 * costs.EQUATIONS
+    return combine(1.0, direction, 1.0, combine(a, first, b, second))
+
+
+def _second_order(track: "Track", time: float, spread: float) -> float:
+    """The variance that a linear prediction leaves out. Gravity takes a radian to bend an error."""
+    position = track.state().position
+    turned = min(1.0, abs(time - track.epoch()) / seconds_per_radian(norm(position)))
+    return curvature_variance(position, spread) * turned * turned

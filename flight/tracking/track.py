@@ -1,129 +1,239 @@
-"""All that is known of one object, in storage that is allocated once."""
+"""A track's life cycle. Its stage and its flags change here, and nowhere else.
 
-from flight.encounter.alerts import IMMINENT, POSSIBLE, UNLIKELY, Conjunctions
-from flight.encounter.hazard import Signature
-from flight.maths.matrix import matrix, rows
-from flight.orbits.propagator import State
+    FREE --open--> ACQUIRING --establish--> UNASSESSED --finish_assessment--> ASSESSED
+                       ^                     ^  |   ^---------unsettle-----------' |
+                       |           establish |  v suspect                          |
+                       '-restart, question- SUSPECT <------------suspect-----------'
+
+`close`, `restart` and `question` act from any stage, and a prior orbit begins at UNASSESSED. Only ASSESSED has no
+doubt, so only that stage can let the monitor be nominal.
+"""
+
+from math import sqrt
+
+from flight.encounter.alerts import IMMINENT, POSSIBLE, UNLIKELY
 from flight.records.outputs import TrackReport
-from flight.runtime.clock import to_nanoseconds
-from flight.runtime.journal import NEVER
-from flight.sensing.sightings import Sightings, doubles
+from flight.runtime.clock import NEVER, to_nanoseconds
+from flight.runtime.storage import clear
+from flight.tracking.record import COVARIANCE_AT, TrackRecord
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from flight.orbits.propagator import State
+    from flight.orbits.variational import Orbit
     from flight.records.config import Config
 
-POINTS = 36
-ROOM = 5  # with fewer points free than this, the table must be refitted and compacted
-# Operations a second that one track's assessments may average, by its closeness to an alert.
-_ASSESSMENT_SHARES = 1000.0, 4000.0, 4000.0, 30000.0
-_YOUNG = 64  # detections
+FREE, ACQUIRING, SUSPECT, UNASSESSED, ASSESSED = range(5)
+_DOUBTS = ("none", "too-few-observations", "unexplained-residuals", "not-yet-assessed", "none")
+
+# What the next fit must be: one linear step, or a full one as a routine or because of news.
+SEQUENTIAL, ROUTINE, NEWS = range(3)
+
+# The cost a second that one track's assessments may average, by its closeness to an alert.
+_ASSESSMENT_SHARES = 1400.0, 5600.0, 5600.0, 42000.0
+_YOUNG = 64  # detections: four windows, within which most objects get their first verdict
+# Seconds by which a deadline is set early. Each class thus goes before the next, until that one
+# has waited this much longer.
+_NEXT_ENCOUNTER, _CLOSE_CALL, FILLING, _NEW_OBJECT, HARMLESS = 70.0, 60.0, 50.0, 40.0, -10.0
+# The third arc is the first that a wrong link must predict. Satellites of one slot lie so close
+# that three or four of their arcs can still fit one orbit.
+_LINKS_TO_CONFIRM = 2, 4
+_CONFIRMING_ARC = 600.0  # s of following, which test an orbit as well as another arc does
+REVISIT = 1500.0  # s within which a sweeping field may be expected back
+_ASSESSMENT_FIRST = 2.0
 
 
-class StoredState:
-    """The time, position and velocity, then the covariance's lower triangle."""
-
-    def __init__(self) -> None:
-        self.values = doubles(28)
-        self.is_set = False
-
-    def put(self, state: State) -> None:
-        values = self.values
-        values[0] = state.time
-        values[1], values[2], values[3] = state.position
-        values[4], values[5], values[6] = state.velocity
-        at = 7
-        for index, row in enumerate(rows(state.covariance)):
-            for value in row[: index + 1]:
-                values[at] = value
-                at += 1
-        self.is_set = True
-
-    def get(self) -> State:
-        values = tuple(self.values)
-        lower = [values[7 + i * (i + 1) // 2 : 7 + (i + 1) * (i + 2) // 2] for i in range(6)]
-        full = [lower[i] + tuple([row[i] for row in lower[i + 1 :]]) for i in range(6)]
-        return State(values[0], values[1:4], values[4:7], matrix(full))
-
-
-class Track:
-    """A slot that is free while `number` is 0.
-
-    orbit: the fit at its last point; without `has_orbit` it only follows the angles
-    forecast: the same, carried towards the present
-    fitted, used: how many of the points are settled as no outliers, and how many are in the orbit
-    refitted: the time of the last point that a full fit saw
-    needs_refit, awaits_refit: the next fit must be a full one, because of news or as a routine
+class Track(TrackRecord):
+    """
+    generation: changes whenever work under way has become void
+    is_followed: a tracklet feeds it
+    is_object: a range, a prior orbit or growing light has shown that it is no star
+    is_crowded: it has been seen beside a close neighbour
+    asset, asset_score: the protected asset that it is, or 0, and how badly it fits that
+    settled, used: how many of the points are known to be no outliers, and how many are in the orbit
+    refitted, agreed_until: the times of the last point that a full fit saw, and that any accepted
+    links: how many short arcs have joined it
+    doubted_until: its points may be of two objects, until it has been followed to this time
+    scanned_arc: the span of the points at the last scan for a first orbit
     noise: the least reduced chi-square so far, which later fits are held to; 0 until known
+    variance_factor: by which the stated noise is taken to be too small
     fit_due, assessment_due: the deadlines of the jobs that it waits for
-    assessed, assessment_cost, is_stale: when it was last assessed, with how many operations, and
-        whether its orbit has changed since
-    epoch: changes whenever the slot starts afresh, which cancels any job under way
+    assessed, assessment_cost, is_stale: when it was last assessed, at what cost, and whether its
+        orbit has changed since
     """
 
     def __init__(self) -> None:
-        self.points = Sightings(POINTS)
-        self.orbit = StoredState()
-        self.forecast = StoredState()
-        self.signature = Signature()
-        self.conjunctions = Conjunctions()
-        self.light = doubles(5)  # as a tracklet's, kept until a range turns it into a size
-        self.epoch = 0
-        self.open(0)
+        super().__init__()
+        self.generation = 0
+        self.close()
+
+    # From stage to stage
 
     def open(self, number: int) -> None:
         self.number = number
-        self.observations = self.catalog_number = 0
-        self.is_followed = False
+        self._enter(ACQUIRING)
+
+    def close(self) -> None:
+        self.number = self.observations = self.catalog_number = 0
+        self.is_followed = self.is_object = self.is_crowded = False
         self.signature.clear()
-        self.measure_light(0.0)
+        clear(self.light)
         self.conjunctions.keep(())
         self.restart(0)
+        self._enter(FREE)
 
     def restart(self, newest_kept: int) -> None:
         """Forget the orbit. Alerts stand until a new one rules the hit out."""
         self.points.remove(0, max(0, self.points.count - newest_kept))
-        self.orbit.is_set = self.forecast.is_set = self.has_orbit = False
-        self.doubt = "too-few-observations"
-        self.fitted = self.used = self.assessment_cost = 0
-        self.needs_refit = self.awaits_refit = self.is_stale = False
-        self.noise = self.reduced_chi_square = self.scanned_arc = 0.0
+        self.forget_fit()
+        self.asset = self.settled = self.used = self.assessment_cost = self.links = 0
+        self.next_fit, self.is_stale = SEQUENTIAL, False
+        self.noise = self.reduced_chi_square = self.scanned_arc = self.asset_score = 0.0
+        self.variance_factor = 1.0
         self.fit_due = self.assessment_due = self.assessed = NEVER
-        self.refitted = -NEVER
-        self.epoch += 1
+        self.refitted = self.agreed_until = self.doubted_until = -NEVER
+        self.generation += 1
+        self._enter(ACQUIRING)
 
-    def last_seen(self) -> float:
-        return self.points.time(max(self.points.count - 1, 0))
+    def start_from_prior(self, catalog_number: int, orbit: "Orbit") -> None:
+        self.restart(0)
+        self.put_orbit(orbit, orbit)
+        self.detach_from_sensor()
+        self.catalog_number, self.is_object = catalog_number, True
+        self._enter(UNASSESSED)
 
-    def has_unfitted_points(self) -> bool:
-        """Whether a full fit has more to go on than the last one had."""
-        return self.points.count > 0 and (self.awaits_refit or self.refitted < self.last_seen())
+    def resume(
+        self, identity: "Sequence[int]", doubt: str, noise: "Sequence[float]", time: float
+    ) -> None:
+        """After a reset, with its record as it was saved. Without an orbit, `doubt` is empty."""
+        self.number, self.catalog_number, self.observations, self.asset = identity
+        self.noise, self.reduced_chi_square = noise
+        self.put_forecast(self.orbit())
+        self.agreed_until = self.epoch() if doubt else -NEVER
+        self._enter(UNASSESSED if doubt else ACQUIRING, "" if doubt == "none" else doubt)
+        self.want_refit(time, NEWS)
 
-    def is_worrying(self) -> bool:
-        return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
+    def keep_acquiring(self, doubt: str) -> None:
+        self._enter(ACQUIRING, doubt)
 
-    def worth(self) -> int:
-        """Lowest for the first to evict: free, without an orbit, harmless, in view, unjudged."""
-        if not (self.number and self.has_orbit):
-            return min(self.number, 1)
-        return 4 if self.is_worrying() else 2 + self.is_followed
+    def question(self, time: float) -> None:
+        """Its newest points may be another object's: it has no orbit until more bear them out."""
+        self.doubted_until = time + _CONFIRMING_ARC
+        if self.has_orbit:
+            self.links, self.assessment_due = 1, NEVER
+            self.generation += 1
+            self._enter(ACQUIRING, "ambiguous-orbit")
 
-    def is_young(self) -> bool:
-        return self.observations < _YOUNG
+    def establish(self) -> None:
+        if self.stage < UNASSESSED:
+            self._enter(UNASSESSED)
 
-    def is_close_call(self) -> bool:
-        """Whether the next few detections may raise an alert."""
-        return self.conjunctions.closeness >= (UNLIKELY if self.is_young() else IMMINENT)
+    def suspect(self) -> None:
+        """Its newest points do not fit. Its alerts stand, and it clears nothing."""
+        if self.has_orbit:
+            self.assessment_due, self.is_stale = NEVER, False
+            self._enter(SUSPECT)
 
-    def want_fit(self, time: float) -> None:
-        self.fit_due = min(self.fit_due, self._deadline(time))
+    def finish_assessment(self, time: float) -> None:
+        self.assessed = time
+        if self.stage >= UNASSESSED:
+            self._enter(ASSESSED)
+
+    def unsettle(self, time: float) -> None:
+        """What its last assessment rested on no longer holds."""
+        if self.stage == ASSESSED:
+            self._enter(UNASSESSED)
+        self.reassess(time)
+
+    def fail(self, time: float) -> None:
+        """A job has raised. The next point or review tries again, from the points alone."""
+        self._enter(min(self.stage, UNASSESSED), "numerical-fault")
+        self.next_fit, self.assessed, self.refitted = NEWS, time, -NEVER
+        self.settled = self.used = 0
+
+    def _enter(self, stage: int, doubt: str = "") -> None:
+        self.stage, self.has_orbit, self.doubt = stage, stage > ACQUIRING, doubt or _DOUBTS[stage]
+
+    # What it learns
+
+    def follow(self, observations: int, is_object: bool, is_crowded: bool) -> None:
+        self.is_followed = True
+        self.observations += observations
+        self.is_object |= is_object
+        self.is_crowded |= is_crowded
+
+    def lose(self) -> None:
+        self.is_followed = False
+
+    def identify(self, asset: int, score: float) -> None:
+        self.asset, self.asset_score = asset, score
+
+    def note_link(self, guess: "State", is_decisive: bool, time: float) -> None:
+        """It has gained a short arc, and `guess` fits them all."""
+        self.links += 1
+        is_confirmed = is_decisive and self.links >= _LINKS_TO_CONFIRM[self.is_crowded]
+        self.doubted_until = -NEVER if is_confirmed else self.last_seen() + _CONFIRMING_ARC
+        self.put_state(guess)
+        self.generation += 1
+        self.want_refit(time, NEWS)
+
+    def note_scan(self, arc: float) -> None:
+        self.scanned_arc = arc
+
+    def note_update(self, count: int) -> None:
+        self.used, self.agreed_until = count, self.epoch()
+
+    def note_refit(self, agreed_until: float) -> None:
+        """Newer points than that were rejected, but may be the start of something."""
+        self.refitted, self.agreed_until = self.epoch(), agreed_until
+        if agreed_until < self.last_seen() <= self.refitted:
+            self.next_fit = max(self.next_fit, ROUTINE)
+
+    def note_noise(self, reduced_chi_square: float, is_telling: bool, factor: float) -> None:
+        self.reduced_chi_square, self.variance_factor = reduced_chi_square, factor
+        if is_telling:
+            scatter = max(1.0, reduced_chi_square)
+            self.noise = min(self.noise or scatter, scatter)
+
+    def settle(self, count: int) -> None:
+        self.settled = self.used = count
+
+    def forget_start(self, count: int, time: float) -> None:
+        """Its oldest points were bad, and so was what they said of the noise."""
+        self.points.remove(0, count)
+        self.noise, self.variance_factor = 1.0, 1.0
+        self.settle(0)
+        self.want_refit(time, NEWS)
+
+    def recalibrate(self, forgotten: int, time: float) -> None:
+        """The sensor has stepped, and so many of its oldest points cannot be used any more."""
+        self.points.remove(0, forgotten)
+        self.detach_from_sensor()
+        self.settle(0)
+        self.generation += 1
+        self.unsettle(time)
+        self.want_refit(time, NEWS)
+
+    # What it waits for
+
+    def want_fit(self, time: float, lead: float = 0.0) -> None:
+        self.fit_due = min(self.fit_due, self._deadline(time) - lead)
+
+    def want_refit(self, time: float, why: int) -> None:
+        self.next_fit = max(self.next_fit, why)
+        self.want_fit(time)
 
     def want_assessment(self, time: float) -> None:
-        if self.has_orbit:
+        if self.stage >= UNASSESSED and self.refitted > -NEVER:  # only a refit makes it cautious
             self.is_stale = False
-            self.assessment_due = min(self.assessment_due, self._deadline(time) - 2.0)
+            self.assessment_due = min(self.assessment_due, self._deadline(time) - _ASSESSMENT_FIRST)
+
+    def reassess(self, time: float) -> None:
+        """Ask for an assessment that is not hasty."""
+        self.assessed = NEVER
+        self.want_assessment(time)
 
     def note_new_orbit(self, time: float, is_news: bool) -> None:
         """A small change is assessed only once the last assessment has been paid for."""
@@ -134,27 +244,54 @@ class Track:
         if is_news or not 0.0 <= time - self.assessed < self.assessment_cost / share:
             self.want_assessment(time)
 
+    def begin_fit(self) -> int:
+        """Returns what kind it must be."""
+        kind, self.next_fit, self.fit_due = self.next_fit, SEQUENTIAL, NEVER
+        return kind
+
+    def begin_assessment(self) -> None:
+        self.assessment_due = NEVER
+
+    def postpone_assessment(self, due: float) -> None:
+        self.assessment_due = min(self.assessment_due, due)
+
+    def pay_for_assessment(self, cost: int) -> None:
+        self.assessment_cost = cost
+
     def _deadline(self, time: float) -> float:
         """First whatever may be about to raise an alert, then new objects, last the harmless."""
         if self.is_close_call():
-            return time - (70.0 if self.conjunctions.closeness >= POSSIBLE else 60.0)
+            return time - (
+                _NEXT_ENCOUNTER if self.conjunctions.closeness >= POSSIBLE else _CLOSE_CALL
+            )
         if not self.is_worrying():
-            return time + 10.0
-        return time - 40.0 if self.is_young() and not self.conjunctions.alerts else time
+            return time - HARMLESS
+        return time - _NEW_OBJECT if self.is_young() and not self.conjunctions.alerts else time
 
-    def add_light(self, sums: "Sequence[float]") -> None:
-        for index, value in enumerate(sums):
-            self.light[index] += value
+    # What it is
 
-    def measure_light(self, distance: float) -> None:
-        """Turn the light that is waiting into a size, now that its range is known."""
-        irradiance, lit, major, minor, sized = self.light
-        if distance and lit:
-            self.signature.add(distance, irradiance / lit, 0.0, 0.0, int(lit))
-        if distance and sized:
-            self.signature.add(distance, 0.0, major / sized, minor / sized, int(sized))
-        for index in range(len(self.light)):
-            self.light[index] = 0.0
+    def has_unfitted_points(self) -> bool:
+        """Whether a full fit has more to go on than the last one had."""
+        return self.points.count > 0 and (self.next_fit > 0 or self.refitted < self.last_seen())
+
+    def is_worrying(self) -> bool:
+        return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
+
+    def is_young(self) -> bool:
+        return self.observations < _YOUNG
+
+    def is_close_call(self) -> bool:
+        """Whether the next few detections may raise an alert."""
+        return self.conjunctions.closeness >= (UNLIKELY if self.is_young() else IMMINENT)
+
+    def is_awaiting_link(self, time: float) -> bool:
+        return self.stage == ACQUIRING and time - self.last_seen() < REVISIT * (1 + self.links)
+
+    def worth(self) -> int:
+        """Lowest for the first to evict: free, without an orbit, harmless, in view, unjudged."""
+        if not self.has_orbit:
+            return self.stage
+        return 5 if self.is_worrying() else 2 + self.is_followed
 
     def report(self, config: "Config") -> TrackReport:
         report = TrackReport(
@@ -164,12 +301,16 @@ class Track:
             doubt=self.doubt,
             last_seen_ns=to_nanoseconds(self.last_seen()),
             direction=self.points.direction(max(self.points.count - 1, 0)),
+            asset=self.asset,
         )
         if self.has_orbit:
-            values = tuple(self.orbit.values)
-            report.has_orbit, report.epoch_ns = 1, to_nanoseconds(values[0])
-            report.position_km, report.velocity_km_s = values[1:4], values[4:7]
-            report.covariance, report.reduced_chi_square = values[7:], self.reduced_chi_square
+            time, report.position_km, report.velocity_km_s, surface = self.state()
+            report.has_orbit, report.epoch_ns = 1, to_nanoseconds(time)
+            covariance = tuple(self.values[COVARIANCE_AT:])
+            report.covariance, report.area_to_mass_covariance = covariance[:21], covariance[21:]
+            report.reduced_chi_square = self.reduced_chi_square
+            report.area_to_mass_m2_kg, report.drag_area_to_mass_m2_kg = surface
+            report.sigma_area_to_mass_m2_kg = sqrt(abs(report.area_to_mass_covariance[6]))
         (
             report.area_m2,
             report.diameter_max_m,

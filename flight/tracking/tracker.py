@@ -1,32 +1,41 @@
-"""The track table: smoothed tracklets go in, each to the track that it belongs to."""
+"""Smoothed tracklets go in, each to the track that it belongs to."""
 
-from flight.association.association import Association
 from flight.association.normal_points import normal_points
+from flight.association.tracklet import BRIGHTENING, MOVING, ON_ONE_PIXEL, UNTOLD
 from flight.estimation.priors import as_points
-from flight.tracking.reacquisition import recognise
-from flight.tracking.track import ROOM, Track
+from flight.maths import costs
+from flight.tracking.reacquisition import expected_direction, is_vague, recognise
+from flight.tracking.table import FEWEST_POINTS
+from flight.tracking.track import ACQUIRING, FILLING, HARMLESS, NEWS, SUSPECT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.association.tracklet import Tracklet
-    from flight.estimation.measurement import Model
     from flight.maths.jobs import Job
-    from flight.records.config import Config
+    from flight.maths.vector import Vector
     from flight.records.inputs import PriorOrbit
-    from flight.runtime.journal import Journal
+    from flight.sensing.intake import Intake
     from flight.sensing.sightings import Sighting
+    from flight.tracking.table import TrackTable
+    from flight.tracking.track import Track
 
-_ORBITLESS_TIMEOUT = 3600.0  # s
 _LONGEST_WAIT = 1.9  # s that a detection stays in the window when it may raise an alert
-_GROWTH_TO_REFIT = 1.4
+_PIXEL_WAIT = 240.0  # s in which parallax moves a GEO neighbour by several sigma
+_LONGEST_BATCH = 45.0  # s
+_GROWTH_TO_REFIT = 1.4  # of the arc, which a third of the parallax's signal comes with
+# A window with this many close rivals may hold two objects' detections, with this much more noise.
+_MIXED, _MIXED_NOISE = 2, 9.0
+_MOST_INHERITED = 4  # points that pass from a merged track, which any table has room for
 
 
 class Tracker:
-    def __init__(self, config: "Config", model: "Model", journal: "Journal") -> None:
-        self.association = Association(config.max_tracks, config.max_detections, journal)
-        self.tracks = [Track() for _ in range(config.max_tracks)]
-        self.last_number = 0
-        self._config, self._model, self._journal = config, model, journal
+    def __init__(self, table: "TrackTable", intake: "Intake") -> None:
+        self._table, self._intake, self.association = table, intake, table.association
+
+    def take_frame(self) -> "Job[None]":
+        yield from self.close_windows(self._intake.queue.time(0))
+        sightings, light = self._intake.next_frame()
+        yield from self.association.associate(sightings, light, self._aid)
 
     def close_windows(self, time: float) -> "Job[None]":
         """Smooth every window that is full or too long by `time`, and end lost tracklets."""
@@ -37,183 +46,217 @@ class Tracker:
                 yield from self._end(tracklet)
             elif not tracklet.is_confirmed():
                 pass
-            elif tracklet.window.count >= tracklet.window_length:
-                yield from self._close(tracklet, True)
+            elif tracklet.window.count >= tracklet.window_length or tracklet.window.is_fading():
+                yield from self._close(tracklet, is_final=True)
             elif not tracklet.was_offered:
-                yield from self._close(tracklet, False)
-            elif tracklet.track and (tracklet.is_window_due(time) or _cannot_wait(tracklet, time)):
-                yield from self._close(tracklet, True)
-            yield 60
+                if not self._intake.queue.count:  # it takes long, and frames must not pile up
+                    yield from self._close(tracklet, is_final=False)
+            elif tracklet.nature == ON_ONE_PIXEL:
+                if time - tracklet.window.time(0) > _PIXEL_WAIT:
+                    yield from self._close(tracklet, is_final=True)
+            elif tracklet.is_window_due(time) or _cannot_wait(tracklet, time):
+                yield from self._close(tracklet, is_final=True)
+            yield costs.REVIEW_TRACKLET
 
     def flush(self) -> "Job[None]":
         """Use every detection held, those of objects seen only three times too."""
         for tracklet in self.association.tracklets:
             if tracklet.count and (tracklet.is_confirmed() or tracklet.is_promising()):
-                yield from self._close(tracklet, True)
-        for track in self.tracks:
-            if track.has_unfitted_points():
-                track.scanned_arc, track.needs_refit = 0.0, True
-                track.want_fit(self._journal.time)
-            track.want_assessment(self._journal.time)
-
-    def refit_all(self) -> None:
-        for track in self.tracks:
-            if track.number:
-                track.needs_refit = True
-                track.want_fit(self._journal.time)
+                yield from self._close(tracklet, is_final=True)
+        for track in self._table.tracks:
+            if track.has_unfitted_points() or ACQUIRING <= track.stage <= SUSPECT:
+                track.note_scan(0.0)
+                track.want_refit(self._table.journal.time, NEWS)
+        self._table.reassess_all()
 
     def watch(self, prior: "PriorOrbit") -> str:
         """The reason for refusing a prior orbit, or ""."""
-        known = [track for track in self.tracks if track.catalog_number == prior.catalog_number]
+        table = self._table
+        known = [track for track in table.tracks if track.catalog_number == prior.catalog_number]
         if known and known[0].observations:
             return ""
-        if not (known or [track for track in self.tracks if not track.number]):
-            return "table-full"  # hearsay evicts nothing
-        track = known[0] if known else self._open_track()
-        assert track
-        state, points = as_points(self._model.forces, prior)
-        track.restart(0)
-        track.orbit.put(state)
-        track.forecast.put(state)
-        track.catalog_number, track.has_orbit = prior.catalog_number, True
-        track.doubt = "not-yet-assessed"
-        self._append(track, points, True)
+        choices = known or [track for track in table.tracks if not track.number]
+        if not choices:
+            return "table-full"  # a prior orbit never evicts a track
+        track = choices[0]
+        orbit, points = as_points(table.model, prior)
+        if not known:
+            table.open(track)
+        table.restart(track, 0)
+        track.start_from_prior(prior.catalog_number, orbit)
+        self._append(track, points, is_news=True)
         return ""
-
-    def expire(self, time: float) -> None:
-        for track in self.tracks:
-            if track.number and not (track.is_followed or track.conjunctions.alerts):
-                timeout = self._config.track_timeout_s
-                if time - track.last_seen() > (
-                    timeout if track.has_orbit else min(timeout, _ORBITLESS_TIMEOUT)
-                ):
-                    self._journal.track_event(track.number, "expired")
-                    track.open(0)
 
     def abandon_tracklets(self) -> None:
         """After a fault: every object is picked up again, by its orbit if it has one."""
         for tracklet in self.association.tracklets:
-            tracklet.track, tracklet.count = None, 0
-        for track in self.tracks:
-            track.is_followed = False
+            tracklet.end()
+        for track in self._table.tracks:
+            track.lose()
 
     def _end(self, tracklet: "Tracklet") -> "Job[None]":
         if tracklet.is_confirmed():
-            yield from self._close(tracklet, True)
+            yield from self._close(tracklet, is_final=True)
         track = tracklet.track
         if track:
-            track.is_followed = False
-            if track.has_unfitted_points():
-                track.needs_refit = True
-                track.want_fit(self._journal.time)
-        tracklet.track, tracklet.count = None, 0
+            track.lose()
+            if track.has_unfitted_points() or track.stage <= SUSPECT:
+                track.want_refit(self._table.journal.time, NEWS)
+        tracklet.end()
 
     def _close(self, tracklet: "Tracklet", is_final: bool) -> "Job[None]":
         """Move the window to the tracklet's track. Unless final, it may wait to learn which."""
+        table = self._table
         if not tracklet.window.count:
             return
-        if tracklet.is_dismissed and all(track.number for track in self.tracks):
-            self._journal.note_shedding()
+        if tracklet.is_dismissed and all(track.number for track in table.tracks):
+            table.journal.note_shedding()
             tracklet.empty_window()
             return
-        tracklet.is_dismissed = False
-        points, used = yield from normal_points(tracklet.window, tracklet.is_smooth())
-        is_urgent, tracklet.was_offered = tracklet.track is None, True
-        track = tracklet.track or (yield from self._find_track(points, is_final))
-        if track and not is_urgent and track.is_young():
+        aberration = self._intake.aberration
+        points, used = yield from normal_points(tracklet.window, aberration, tracklet.is_smooth())
+        track, is_new = tracklet.track, tracklet.track is None
+        tracklet.is_dismissed, tracklet.was_offered = False, True
+        if is_new:
+            track = yield from self._find_track(tracklet, points, is_final)
+            yield costs.SCAN_TRACK * len(table.tracks)
+            if (
+                track and not track.points.count and len(points) < FEWEST_POINTS
+            ):  # may be all there is
+                points, used = yield from normal_points(
+                    tracklet.window, aberration, is_smooth=False
+                )
+        elif track.is_young():
             track = yield from self._merge_into_older(track, points)
         if track:
-            tracklet.track, track.is_followed = track, True
-            self._journal.detections_used += used
-            track.observations += used
+            tracklet.track, tracklet.nature = track, max(tracklet.nature, MOVING)
+            table.journal.detections_used += used
+            is_object = tracklet.ranges > 0 or tracklet.nature == BRIGHTENING
+            is_crowded = not track.has_orbit and self.association.has_neighbour(tracklet)
+            track.follow(used, is_object, is_crowded)
+            if tracklet.confusions and track.is_young() and not track.has_orbit:
+                track.question(table.journal.time)
             track.add_light(tracklet.light)
-            self._append(track, points, is_urgent)
+            self._append(track, points, is_new)
         if track or is_final:
             tracklet.empty_window()
-        yield 100 * len(points) + 30 * len(self.tracks) * is_urgent
+        yield costs.STORE_POINT * len(points)
 
-    def _append(self, track: Track, points: "list[Sighting]", is_urgent: bool) -> None:
-        table, time = track.points, self._journal.time
+    def _append(self, track: "Track", points: "list[Sighting]", is_news: bool) -> None:
+        stored, journal = track.points, self._table.journal
         for point in points:
-            if (not table.count or point.time > track.last_seen()) and not table.append(point):
-                self._journal.note_shedding()
+            if (not stored.count or point.time > track.last_seen()) and not stored.append(point):
+                journal.note_shedding()
         distances = [point.distance for point in points if point.distance]
         if distances:
             track.measure_light(sum(distances) / len(distances))
-        if table.capacity - table.count < ROOM:
-            track.want_fit(time - 50.0)  # soon ahead of all else, or points will be lost
-        elif is_urgent or track.has_orbit or not track.orbit.is_set:
-            track.want_fit(time)
+        if is_news and points:
+            track.want_refit(journal.time, NEWS)
+        if track.is_filling():
+            track.want_fit(journal.time, FILLING)  # soon ahead of all else, or points will be lost
+        elif track.has_orbit:
+            if not _can_batch(track):
+                track.want_fit(journal.time)
+        elif not track.has_fit():
+            track.want_fit(journal.time)
         elif _has_outgrown_its_fit(track):
-            track.want_fit(time + 10.0)
-        track.needs_refit |= is_urgent
+            track.want_fit(journal.time, HARMLESS)
 
-    def _merge_into_older(self, young: Track, points: "list[Sighting]") -> "Job[Track]":
-        """A second chance at recognition: early outliers spoil the first, so those points go."""
-        unseen = [t for t in self.tracks if not t.is_followed and t.last_seen() < points[0].time]
-        older = [track for track in unseen if 0 < track.number < young.number]
-        track, is_sure = yield from recognise(self._model, older, points, 0.0)
-        if not (track and is_sure) or young.conjunctions.alerts:
-            return young
-        self._journal.track_event(young.number, "merged")
-        self._journal.track_event(track.number, "reacquired")
-        track.needs_refit = True
-        young.open(0)
+    def _find_track(
+        self, tracklet: "Tracklet", points: "list[Sighting]", is_final: bool
+    ) -> "Job[Track | None]":
+        """None while it waits for more to go on, and for a star or a hot pixel."""
+        table = self._table
+        faltering = [each for each in self.association.tracklets if each.track and each.missed > 1]
+        candidates = [track for track in table.held() if not track.is_followed]
+        candidates += [each.track for each in faltering]
+        if tracklet.confusions >= _MIXED:
+            # Whichever of the neighbours it takes, that orbit will pick its detections from now on.
+            known = [track for track in candidates if track.has_orbit and not track.is_followed]
+            track, _ = yield from recognise(
+                table.model, known, points, variance_factor=_MIXED_NOISE
+            )
+            if track:
+                table.journal.track_event(track.number, "reacquired")
+                points.clear()
+                return track
+        track, is_sure = yield from recognise(table.model, candidates, points)
+        is_as_expected = track is not None
+        if not track:
+            if (yield from self._set_aside(tracklet, is_final)):
+                return None
+            burn = 1e-3 * table.config.manoeuvre_m_s
+            track, is_sure = yield from recognise(table.model, candidates, points, burn)
+        if track and not (is_final or (is_sure and is_as_expected)):
+            return None  # the rival may yet be claimed, or that object show up where expected
+        if not (track and is_sure):
+            return self._open_track()  # two objects in one fit would give a confident wrong orbit
+        for each in faltering:
+            if each.track is track:
+                yield from self._end(each)
+        table.journal.track_event(track.number, "reacquired")
+        if is_vague(track, points[0]):
+            track.question(points[0].time)
+        elif not is_as_expected:
+            track.suspect()
         return track
 
-    def _find_track(self, points: "list[Sighting]", is_final: bool) -> "Job[Track | None]":
-        model = self._model
-        faltering = [
-            other for other in self.association.tracklets if other.track and other.missed > 1
-        ]
-        unseen = [track for track in self.tracks if track.number and not track.is_followed]
-        candidates = unseen + [other.track for other in faltering if other.track]
-        track, is_sure = yield from recognise(model, candidates, points, 0.0)
-        if track:
-            for other in faltering:
-                if other.track is track:
-                    yield from self._end(other)
-            if not is_sure:  # two objects' points in one fit would give a confident wrong orbit
-                track.restart(0)
-            self._journal.track_event(track.number, "reacquired")
-            return track
-        burn = 1e-3 * self._config.manoeuvre_m_s
-        track, _ = yield from recognise(model, unseen, points, burn)
-        if track is None:
-            return self._open_track()
-        if not is_final:
-            return None  # that object may yet show up where it was expected
-        track.restart(0)
-        self._journal.track_event(track.number, "manoeuvre")
+    def _set_aside(self, tracklet: "Tracklet", is_final: bool) -> "Job[bool]":
+        """Whether it stands still. It is then a fixed source instead, or will be if it stays so."""
+        if tracklet.nature > ON_ONE_PIXEL:
+            return False
+        sources, window = self.association.fixed_sources, tracklet.window.all()
+        place, tracklet.nature = sources.place(window), UNTOLD
+        yield costs.PLACE_SIGHTING * len(window)
+        if place and place[1] and not is_final:
+            tracklet.nature = ON_ONE_PIXEL  # as a neighbour of what the camera follows is, briefly
+        elif place:
+            irradiance, lit = tracklet.light[:2]
+            sources.admit(window, place, lit and irradiance / lit)
+            self._table.journal.detections_fixed += len(window)
+            tracklet.end()
+        return bool(place)
+
+    def _merge_into_older(self, young: "Track", points: "list[Sighting]") -> "Job[Track]":
+        """A second chance at recognition, where outliers or a rival spoilt the first."""
+        table, begun = self._table, young.points.time(0)
+        unseen = [t for t in table.held() if not t.is_followed and t.last_seen() < begun]
+        if young.conjunctions.alerts or not unseen:
+            return young
+        recent = young.points.all()[-_MOST_INHERITED:]
+        track, is_sure = yield from recognise(table.model, unseen, recent + points)
+        if not (track and is_sure):
+            return young
+        if is_vague(track, points[0]):
+            track.question(young.points.time(0))
+        table.merge(young, track, _MOST_INHERITED)
+        track.want_refit(table.journal.time, NEWS)
         return track
 
     def _open_track(self) -> "Track | None":
-        """A free slot, or else that of the least threatening object. Never an alert's."""
-        choices = [
-            (track.worth(), track.last_seen(), index)
-            for index, track in enumerate(self.tracks)
-            if not (track.conjunctions.alerts or (track.is_followed and track.is_worrying()))
-        ]
-        if not choices:
-            self._journal.note_shedding()
-            return None
-        track = self.tracks[min(choices)[2]]
-        for tracklet in self.association.tracklets:
-            if tracklet.track is track:
-                tracklet.track, tracklet.is_dismissed = None, True
-        if track.number:
-            self._journal.track_event(track.number, "evicted")
-        self.last_number += 1
-        track.open(self.last_number)
-        self._journal.track_event(track.number, "started")
+        track = self._table.least_worth()
+        if track:
+            self._table.open(track)
+        else:
+            self._table.journal.note_shedding()
         return track
 
+    def _aid(self, track: "Track", seen: "Sighting") -> "Job[Vector | None]":
+        return expected_direction(self._table.model, track, seen, self._intake.aberration)
 
-def _has_outgrown_its_fit(track: Track) -> bool:
+
+def _has_outgrown_its_fit(track: "Track") -> bool:
     """A fit that only follows the angles is worth repeating once the arc is a good deal longer."""
-    start, fitted_until = track.points.time(0), track.orbit.values[0]
-    is_longer = track.last_seen() - start > _GROWTH_TO_REFIT * (fitted_until - start)
-    return is_longer or track.points.count > 2 * track.fitted
+    start = track.points.time(0)
+    is_longer = track.last_seen() - start > _GROWTH_TO_REFIT * (track.epoch() - start)
+    return is_longer or track.points.count > 2 * track.settled
+
+
+def _can_batch(track: "Track") -> bool:
+    """An update costs as much as six points do, so they are saved up while nothing hangs on them."""
+    if track.is_young() or track.conjunctions.closeness or track.conjunctions.alerts:
+        return False
+    return track.stage > SUSPECT and track.last_seen() - track.epoch() < _LONGEST_BATCH
 
 
 def _cannot_wait(tracklet: "Tracklet", time: float) -> bool:

@@ -27,7 +27,8 @@ def link_package(package: Path) -> str:
     for module in ("flight", *PUBLIC_MODULES):
         linker.include(module)
     names = [*linker.names["flight"].values()]
-    names += [name for module in PUBLIC_MODULES for name in linker.defined[module]]
+    for module in PUBLIC_MODULES:  # a package defines nothing, and offers what it imports
+        names += linker.defined[module] or linker.names[module].values()
     public = tuple(name for name in names if not name.startswith("_"))
     footer = ast.parse(_FOOTER.format(public=public, modules=("flight.link", *PUBLIC_MODULES)))
     return ast.unparse(shrink(ast.Module(linker.statements + footer.body, []), {*public})) + "\n"

@@ -4,16 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from flight.maths.jobs import finish
-from flight.maths.matrix import matrix, rows
+from flight.maths.triangle import leading_block
 from flight.orbits.ephemeris import EPHEMERIS_POINTS, Ephemeris
 from flight.orbits.forces import Forces
-from flight.orbits.propagator import State, advance, next_time
+from flight.orbits.variational import carry
 from flight.records.config import Config
 from flight.records.inputs import AssetState, Frame
-from flight.records.outputs import Alert, Conjunction, TrackReport
+from flight.records.outputs import Alert, Conjunction
 from flight.runtime.clock import to_seconds
 from flight.runtime.journal import Journal
 from flight.sensing.intake import Intake
@@ -21,7 +19,7 @@ from ground.errors import FilePath
 from ground.formats import Cdm, CdmObject, write_cdm
 from ground.orbits.orbit import Orbit
 from ground.time import SECOND_NS, format_time, format_utc
-from hil.replay.result import AlertRecord, ReplayResult, track_orbit
+from hil.replay.result import AlertRecord, ReplayResult, onboard_orbit
 from hil.session import Session, View
 
 __all__ = ["AlertLog", "alert_cdm", "write_cdms"]
@@ -80,10 +78,7 @@ def write_cdms(folder: FilePath, result: ReplayResult, *, xml: bool = False) -> 
 def alert_cdm(record: AlertRecord, result: ReplayResult) -> Cdm:
     """The protected spacecraft and the track at the closest approach, as the monitor had them."""
     alert, number = record.conjunction, record.track.catalog_number
-    ours, theirs = (
-        Orbit(alert.tca_ns, state.position, state.velocity, rows(state.covariance))
-        for state in _states_at_tca(record, result.config)
-    )
+    ours, theirs = _orbits_at_tca(record, result.config)
     spacecraft = result.assets[alert.asset - 1] if alert.asset else "PLATFORM"
     return Cdm(
         path="",
@@ -95,24 +90,16 @@ def alert_cdm(record: AlertRecord, result: ReplayResult) -> Cdm:
     )
 
 
-def _states_at_tca(record: AlertRecord, config: Config) -> tuple[State, State]:
-    """In the steps of the monitor's own search, since its process noise is added step by step."""
-    forces = Forces(config.area_to_mass_m2_kg)
-    ephemeris = _held_ephemeris(record.spacecraft_states, config)
-    tca = to_seconds(record.conjunction.tca_ns)
-    now = min(to_seconds(record.time_ns), tca)
-    point = ephemeris.index_at(now)
-    ours = finish(advance(forces, ephemeris.state(point), now))
-    theirs = finish(advance(forces, _track_state(record.track), now))
-    while theirs.time < tca:
-        time = min(next_time(ours, tca), next_time(theirs, tca), ephemeris.time(point + 1))
-        if time == ephemeris.time(point + 1):
-            point += 1
-            ours = ephemeris.state(point)
-        else:
-            ours = finish(advance(forces, ours, time))
-        theirs = finish(advance(forces, theirs, time))
-    return ours, theirs
+def _orbits_at_tca(record: AlertRecord, config: Config) -> list[Orbit]:
+    """By the monitor's own propagator, so that the message holds the monitor's ellipse."""
+    ephemeris, tca_ns = _held_ephemeris(record.spacecraft_states, config), record.conjunction.tca_ns
+    tca = to_seconds(tca_ns)
+    ours = ephemeris.orbit(ephemeris.index_at(tca), config.area_to_mass_m2_kg)
+    flown = [finish(carry(Forces(), orbit, tca)) for orbit in (ours, onboard_orbit(record.track))]
+    return [
+        Orbit(tca_ns, state.position, state.velocity, leading_block(covariance, 6))
+        for state, covariance in flown
+    ]
 
 
 def _held_ephemeris(states: Sequence[Frame | AssetState], config: Config) -> Ephemeris:
@@ -120,13 +107,6 @@ def _held_ephemeris(states: Sequence[Frame | AssetState], config: Config) -> Eph
     for each in states:
         ephemeris.add(to_seconds(each.time_ns), each.position_km, each.velocity_km_s, sigmas(each))
     return ephemeris
-
-
-def _track_state(track: TrackReport) -> State:
-    orbit = track_orbit(track)
-    assert orbit is not None
-    covariance = matrix(np.asarray(orbit.covariance).tolist())
-    return State(to_seconds(orbit.epoch_ns), track.position_km, track.velocity_km_s, covariance)
 
 
 def _comments(record: AlertRecord) -> Iterator[str]:

@@ -1,11 +1,15 @@
 """What a replay found, and its JSON form."""
 
+from array import array
 from dataclasses import dataclass
 from math import atan2, degrees, hypot
 from typing import Any
 
 import numpy as np
 
+from flight.maths.triangle import Triangle, packed_rows
+from flight.orbits import variational
+from flight.orbits.propagator import State
 from flight.records.config import Config
 from flight.records.inputs import AssetState, Frame
 from flight.records.message import Message
@@ -20,6 +24,7 @@ from flight.records.outputs import (
     TrackEvent,
     TrackReport,
 )
+from flight.runtime.clock import to_seconds
 from ground.avoid.burns import burn_json
 from ground.orbits.orbit import Orbit
 from ground.time import SECOND_NS, format_utc
@@ -119,6 +124,14 @@ def track_orbit(track: TrackReport) -> Orbit | None:
     lower[np.tril_indices(6)] = track.covariance
     covariance = lower + np.tril(lower, -1).T
     return Orbit(track.epoch_ns, track.position_km, track.velocity_km_s, covariance)
+
+
+def onboard_orbit(track: TrackReport) -> variational.Orbit:
+    """The best estimate as the flight module's propagator takes it."""
+    surface = track.area_to_mass_m2_kg, track.drag_area_to_mass_m2_kg
+    state = State(to_seconds(track.epoch_ns), track.position_km, track.velocity_km_s, surface)
+    covariance = array("d", [*track.covariance, *track.area_to_mass_covariance])
+    return variational.Orbit(state, Triangle(packed_rows(covariance, 8)))
 
 
 def track_json(track: TrackReport) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from flight.estimation.calibration import MISALIGNMENT
 from flight.records.config import Config
 from ground.errors import FilePath, InputError
 from ground.formats import read_as_measured
@@ -12,7 +13,6 @@ from hil.replay.frames import Exposure, build_exposures, group_rows
 from hil.replay.settings import configure
 
 _MOST_DETECTIONS = 255  # a packet counts them in one byte
-_MISALIGNMENT_PRIOR_ARCSEC = 60.0  # the monitor's, where none is stated
 
 
 @dataclass(frozen=True)
@@ -67,4 +67,4 @@ def _allow_for_unknown_axes(config: Config) -> None:
     """Seen in GCRF's axes, a misalignment fixed in the orbit's comes and goes once an orbit."""
     has_no_misalignment = config.calibrated or config.directions == "star-relative"
     if not (has_no_misalignment or config.pointing_drift_arcsec):
-        config.pointing_drift_arcsec = config.pointing_bias_arcsec or _MISALIGNMENT_PRIOR_ARCSEC
+        config.pointing_drift_arcsec = config.pointing_bias_arcsec or MISALIGNMENT

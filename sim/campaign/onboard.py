@@ -9,6 +9,7 @@ from flight.orbits.forces import Forces
 from flight.orbits.propagator import State, advance
 from flight.records.outputs import TrackReport
 from flight.runtime.clock import to_seconds
+from hil.replay.result import onboard_orbit
 from hil.session import DirectSession, open_session
 from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
 from sim.campaign.honesty import score_honesty
@@ -45,7 +46,7 @@ def run_monitor(case: Case, truth: Truth, recording: Recording) -> Findings:
     looks = sorted([*on_the_way, *after_passes, final], key=lambda look: look.time_ns)
     labelled = {label.name for labels in recording.labels for label in labels}
     detected = {each.name for each in truth.objects if each.name in labelled}
-    forces = Forces(config.area_to_mass_m2_kg)
+    forces = Forces()
     return Findings(
         [_estimates(look, forces) for look in after_passes],
         score_alerts(looks, history.events, hits, truth),
@@ -65,8 +66,7 @@ def _estimates(look: Look, forces: Forces) -> dict[str, Estimate]:
 
 def _estimate(report: TrackReport, forces: Forces) -> Estimate:
     covariance = np.array(report.covariance)[[[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
-    state = State(to_seconds(report.epoch_ns), report.position_km, report.velocity_km_s, None)
-    carry = partial(_carry_back, forces, state)
+    carry = partial(_carry_back, forces, onboard_orbit(report).state)
     return Estimate(report.epoch_ns, np.array(report.position_km), covariance, carry)
 
 

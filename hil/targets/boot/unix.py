@@ -14,7 +14,7 @@ class DoomedSlot:
     """A snapshot's file, at whose first track this process is killed."""
 
     def __init__(self, file: "Any") -> None:
-        self.file, self.writes_left = file, 14
+        self.file, self.writes_left = file, 18
 
     def __enter__(self) -> "DoomedSlot":
         return self

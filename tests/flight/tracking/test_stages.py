@@ -10,8 +10,8 @@ from flight.association.follower import Follower
 from flight.association.normal_points import normal_points
 from flight.constants import LIGHT_SPEED
 from flight.maths.jobs import finish
+from flight.sensing import sensor
 from flight.sensing.sightings import Sighting, Sightings
-from flight.tracking import sensor
 
 SIGMA = 2e-5
 

@@ -1,0 +1,48 @@
+"""All that a fit assumes, apart from its points."""
+
+from flight.estimation.area_to_mass import wide_sigmas
+from flight.estimation.calibration import SharedCalibration
+from flight.orbits.forces import Forces
+from flight.runtime.clock import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from flight.maths.matrix import Rows
+    from flight.records.config import Config
+
+_BURN_SIGMAS = 3.0  # of the largest late burn, which the four that clear a hit then cover with room
+
+
+class Model:
+    """What holds for every track: the forces, the sensor, and the priors."""
+
+    def __init__(self, config: "Config") -> None:
+        self.forces = Forces()
+        self.calibration = SharedCalibration(config)
+        self.configure(config)
+
+    def configure(self, config: "Config") -> None:
+        self.calibration.configure(config)
+        self.platform_sigma = 1e-3 * config.platform_sigma_m
+        self.area_to_mass = config.area_to_mass_m2_kg
+        self.surface_sigmas = wide_sigmas(max(config.max_area_to_mass_m2_kg, self.area_to_mass))
+        self.burn_sigma = 1e-3 * config.late_burn_m_s / _BURN_SIGMAS
+
+
+class Assumptions:
+    """What holds for one fit.
+
+    evidence: what is known of the sensor from elsewhere. With None, its terms are held at
+        `estimate`, which is several times faster and enough to seek a first orbit
+    sigmas, estimate: the terms' priors, and their values so far
+    step_time: earlier points have an unknown offset of their own
+    variance_factor: by which the stated noise is too small
+    """
+
+    def __init__(self, model: Model, evidence: "Rows | None", variance_factor: float = 1.0) -> None:
+        self.model, self.evidence, self.variance_factor = model, evidence, variance_factor
+        self.sigmas: Sequence[float] = model.calibration.sigmas
+        self.estimate: Sequence[float] = model.calibration.estimate[:]
+        self.step_time = -NEVER if evidence is None else model.calibration.step_time
