@@ -1,4 +1,4 @@
-"""Counts what the slices of flight/maths/costs.py really cost: `python benchmarks/budgets/costs.py`.
+"""What the slices in flight/maths/costs.py really cost: `python benchmarks/budgets/costs.py`.
 
 A copy of the source is made in which every `yield` first notes the heap blocks made since the one
 before. It plays both skies on MicroPython, and each line's count is printed beside what it yielded.
@@ -14,6 +14,7 @@ from run import ROOMY_KIB, Rig
 
 SKIES = {"leo": (skies.leo, 16, 360), "geo": (skies.geo, 16, 700)}
 BLOCK = 32  # bytes
+STEP_BEGINS = "budget = self._front.run"
 METER = f"""
 import gc
 sites, mark = {{}}, [0]
@@ -49,7 +50,7 @@ def instrument(folder: Path) -> list[str]:
     sites: list[str] = []
     for path in sorted((folder / "flight").rglob("*.py")):
         source = ast.unparse(Metering(sites, path.name).visit(ast.parse(path.read_text())))
-        source = source.replace("budget = self._front.run", "meter.begin(); budget = self._front.run")
+        source = source.replace(STEP_BEGINS, f"meter.begin(); {STEP_BEGINS}")
         path.write_text("import meter\n" + source)
     (folder / "meter.py").write_text(METER)
     with (folder / "probe.py").open("a") as probe:

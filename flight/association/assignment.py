@@ -1,4 +1,4 @@
-"""Which of a frame's detections goes to which tracklet, where several are in reach of each other."""
+"""Which of a frame's detections goes to which tracklet: global nearest neighbour, with swaps."""
 
 from math import log
 

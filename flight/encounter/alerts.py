@@ -1,7 +1,7 @@
 """A track's standing conjunctions, and the events that tell of changes to them.
 
 An alert is raised at the probability threshold, but ends only when the best estimate rules the hit
-out and the probability is a tenth of the threshold. The band between the two keeps it from flapping.
+out and the probability is a tenth of that. The band between the two keeps it from flapping.
 """
 
 from flight.records.codec import end_of, pack_fields, unpack_fields

@@ -31,7 +31,7 @@ _DRIFTING = 0.1  # of the orbital speed: slower pairs are neighbours, and not me
 
 
 def is_brief(spacecraft: "State", secondary: "State", error: float, within: float) -> bool:
-    """Whether a bound on the position's sigma already shows that the pair cannot linger and touch."""
+    """Whether a bound on the position's sigma shows that the pair cannot linger and touch."""
     speed = norm(subtract(secondary.velocity, spacecraft.velocity))
     distance = norm(subtract(secondary.position, spacecraft.position))
     is_fast = (

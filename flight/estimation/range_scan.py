@@ -2,8 +2,9 @@
 
 Fix the range at the middle of the arc, and the object's radius fixes Lagrange's f and g, as in
 Gauss's method. Every line of sight is then linear in the five other components of the state. Each
-local minimum of the chi-square over range is a candidate. These take the place of the roots of Gauss's
-polynomial, but use more than three directions, and cannot collapse onto the observer's own orbit.
+local minimum of the chi-square over range is a candidate. These take the place of the roots of
+Gauss's polynomial, but use more than three directions, and cannot collapse onto the observer's own
+orbit.
 """
 
 from array import array

@@ -7,7 +7,7 @@ Its estimate there is the orbit (the iterated filter of Bell and Cathey, 1993).
 from array import array
 from math import sqrt
 
-from flight.estimation.bordered import RESIDUAL, SIZE
+from flight.estimation.bordered import RESIDUAL, SIZE, eliminate
 from flight.estimation.calibration import solved
 from flight.estimation.solution import (
     best_solution,
@@ -106,6 +106,16 @@ class Fit:
     def reduced_chi_square(self) -> float:
         """In the stated variances."""
         return self.assumed.variance_factor * self.chi_square / max(self.freedom, 1)
+
+    def explained_by_burns(self, sigma: float) -> "Job[float]":
+        """How far burns of this size would lower its chi-square: the generalised likelihood ratio
+        of Willsky and Jones (1976). Ask before `cautious`.
+        """
+        bordered = self.sweep.bordered.copy()
+        burns = [sigma] * (bordered.size - SIZE - len(self._own_sigmas))
+        yield from eliminate(bordered, SIZE, self._own_sigmas + burns)
+        without = (yield from best_solution(self.assumed, self.bordered)).chi_square
+        return without - (yield from best_solution(self.assumed, bordered.copy(SIZE))).chi_square
 
     def cautious(self) -> "Job[Triangle]":
         """Its cautious covariance. This can be asked for once."""

@@ -7,7 +7,17 @@ from flight.estimation.calibration import solved
 from flight.maths import costs
 from flight.maths.symmetric import inner, whiten
 from flight.maths.triangle import Triangle
-from flight.maths.vector import add, add_scaled, dot, norm, perpendiculars, scale, subtract, unit
+from flight.maths.vector import (
+    add,
+    add_scaled,
+    cross,
+    dot,
+    norm,
+    perpendiculars,
+    scale,
+    subtract,
+    unit,
+)
 from flight.runtime.clock import NEVER
 from flight.sensing.sensor import conjugate, rotate
 from flight.sensing.sensor_errors import TERMS, read_partials, read_pose, sensor_partials
@@ -28,6 +38,8 @@ _GATE = 5.0  # sigmas
 # A step shows in the moving average of each frame's mean innovation (Roberts, 1959). The average
 # of this many frames has a 31st of one frame's variance, and the limit is on its chi-square.
 _FRAMES, _STEP = 16.0, 30.0 / 31.0
+_QUIET = 0.1  # of the limit, below which no step has begun
+_LEAST_STEP = 4.0 * ARCSEC  # a slow bending that the calibration has no term for stays below this
 
 
 class StarReferences:
@@ -61,13 +73,15 @@ class StarReferences:
                 total = add_scaled(total, _GATE / max(norm(innovation), _GATE), innovation)
                 count, self.offset = count + 1, max(self.offset, norm(residual))
             yield costs.STAR
-        if count and self._has_stepped(scale(1.0 / sqrt(count), total), stars[0][0].time):
+        least = count and count * _LEAST_STEP**2 / variance
+        if count and self._has_stepped(scale(1.0 / sqrt(count), total), least, stars[0][0].time):
             return True
         calibration.remember(evidence, 0)
         calibration.adopt(terms)
         return False
 
-    def _has_stepped(self, innovation: "Vector", time: float) -> bool:
+    def _has_stepped(self, innovation: "Vector", least: float, time: float) -> bool:
+        """`least` is the smallest step that counts, squared, in the innovation's sigmas."""
         change, self._previous = subtract(innovation, self._previous), innovation
         # Two axes, and two frames in a difference. The innovations already hold the last scatter.
         excess = min(0.25 * dot(change, change), _GATE) - 1.0
@@ -75,12 +89,12 @@ class StarReferences:
         self._average = add_scaled(
             self._average, 1.0 / _FRAMES, subtract(innovation, self._average)
         )
-        size = dot(self._average, self._average)
-        if size < 0.1 * _STEP or self.agreed_at == -NEVER:
+        size = dot(self._average, self._average) / max(_STEP, min(least, 0.5 * _GATE**2))
+        if size < _QUIET or self.agreed_at == -NEVER:
             self.agreed_at = time
-        if size > _STEP:
+        if size > 1.0:
             self._average = 0.0, 0.0, 0.0
-        return size > _STEP
+        return size > 1.0
 
 
 def _equations(seen: "Sighting", residual: "Vector", aberration: "Vector") -> "list[list[float]]":
@@ -93,10 +107,10 @@ def _equations(seen: "Sighting", residual: "Vector", aberration: "Vector") -> "l
 def _innovation(
     seen: "Sighting", found: "Rows", factor: "Rows", terms: "Sequence[float]", variance: float
 ) -> "Vector":
-    """In sigmas, as a vector in the sensor frame, where a step keeps its direction."""
+    """In sigmas, as a turn in the sensor frame, where a step is the same for every star."""
     innovation: Vector = (0.0, 0.0, 0.0)
     for axis, equation in zip(perpendiculars(seen.direction), found):
         spread = whiten(factor, equation[1:])
         size = (-equation[0] - inner(terms, equation[1:])) / sqrt(variance + inner(spread, spread))
         innovation = add_scaled(innovation, size, axis)
-    return rotate(conjugate(read_pose(seen.sensor)[:4]), innovation)
+    return rotate(conjugate(read_pose(seen.sensor)[:4]), cross(seen.direction, innovation))

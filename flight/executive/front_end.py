@@ -68,13 +68,19 @@ class FrontEnd:
             yield self._review(track, has_jumped)
 
     def _take_stars(self) -> "Job[None]":
-        intake, references = self._intake, self._table.stars
+        intake, table = self._intake, self._table
         stars, intake.stars = intake.stars, []
+        try:
+            from flight.estimation.stars import StarReferences
+        except Exception:  # no room for that overlay, or a damaged file: the tracks go on without
+            table.journal.faults += 1
+            return
+        references = table.stars = table.stars or StarReferences(table.model.calibration)
         if (yield from references.take(stars, intake.aberration)):
             found = [
                 references.offset * (term in STEPPING and term < CLOCK) for term in range(TERMS)
             ]
-            self._table.note_step(references.agreed_at, found)
+            table.note_step(references.agreed_at, found)
 
     def _review(self, track: "Track", has_jumped: bool) -> int:
         """Ask for an assessment where time has overtaken the last one. Returns the cost."""

@@ -1,4 +1,4 @@
-"""What the tracks and the monitor's own doubts add up to: its state, and how far ahead all is clear."""
+"""What the tracks and the monitor's doubts add up to: its state, and how far ahead is clear."""
 
 from flight.encounter.screening import look_ahead
 from flight.records.outputs import Clearance

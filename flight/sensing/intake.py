@@ -123,7 +123,7 @@ class Intake:
         self._pose = pack_pose(pointing, spin, self._velocity)
 
     def _follow_spin(self, turn: "Quaternion", elapsed: float) -> None:
-        """The angular velocity, from the turn since the frame before if the one before was alike."""
+        """The angular velocity, from the latest turn if the one before was alike."""
         chord = scale((2.0 if turn[0] > 0.0 else -2.0) / max(elapsed, 1e-3), turn[1:])
         is_steady = norm(subtract(chord, self._chord or chord)) < _STEADY * norm(chord)
         self._chord, self._spin = chord, chord if is_steady else _STILL

@@ -81,7 +81,7 @@ def read_partials(sensor: bytes) -> "tuple[list[float], list[float], Vector]":
 
 
 def mean_partials(direction: "Vector", parts: "Sequence[tuple[float, Vector, bytes]]") -> bytes:
-    """Those of a point whose residual is a weighted mean of parts: a weight, direction, partials."""
+    """Those of a point whose residual is a mean of parts: each a weight, direction, partials."""
     axes, means = perpendiculars(direction), ([0.0] * TERMS, [0.0] * TERMS)
     velocity: Vector = (0.0, 0.0, 0.0)
     speed = 0.0

@@ -1,4 +1,4 @@
-"""Making a fit a track's own: its orbit, its share of the calibration, and its verdict on points."""
+"""Making a fit a track's own: its orbit, its share of the calibration, and its outliers."""
 
 from math import isfinite, sqrt
 
@@ -77,7 +77,7 @@ def publish(
     correction: "Sequence[float]",
     terms: "Sequence[float]",
 ) -> None:
-    """The best orbit and the forecast. All at once, so that no other job sees the track's share counted twice, or not at all."""
+    """The best orbit and the forecast, at once: no other job may see the share half counted."""
     if not isfinite(sum(correction) + sum(terms) + sum(bordered.row(bordered.size - 1))):
         raise ArithmeticError("the fit is not finite")
     calibration = table.model.calibration

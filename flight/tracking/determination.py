@@ -11,7 +11,7 @@ from flight.orbits.propagator import advance, difference
 from flight.orbits.variational import Orbit
 from flight.tracking.acquisition import acquire
 from flight.tracking.adoption import adopt, assumptions, publish, refit
-from flight.tracking.diagnosis import can_tell, cost, diagnose, is_sound
+from flight.tracking.diagnosis import can_tell, cost, diagnose, is_rough_sensor, is_sound
 from flight.tracking.linkage import link
 from flight.tracking.table import FEWEST_POINTS
 from flight.tracking.track import NEWS, ROUTINE, SEQUENTIAL, SUSPECT
@@ -63,7 +63,11 @@ def _is_short_arc(table: "TrackTable", track: "Track") -> bool:
 
 def _refit(table: "TrackTable", track: "Track", count: int, is_news: bool) -> "Job[None]":
     fit = yield from refit(assumptions(table, track), track, count)
-    if fit and is_sound(fit, track, count):
+    is_accepted = fit and is_sound(fit, track, count)
+    if fit and not is_accepted and (yield from is_rough_sensor(table, track, fit)):
+        is_accepted = True
+        track.forget_noise()
+    if fit and is_accepted:
         count = yield from adopt(table, track, fit, count)
         del fit
         track.establish()

@@ -28,6 +28,7 @@ _WIDER = 10.0  # times the prior, for a sensor that is much farther off than was
 _EXPLAINED, _EXPLAINED_BY_STEP = 25.0, 100.0
 _UNBROKEN = 300.0  # s between two points, in which no burn can shift a direction as a step does
 _SAME_STEP = 600.0  # s
+_ROUGHEST = 16.0  # reduced chi-square: four sigma of a merged point is about one of a detection
 _FEWEST_FOR_EVIDENCE = 6  # points
 _BAD_START, _NEVER_GOOD = 2, 2.0  # points, and the reduced chi-square that they may have caused
 
@@ -36,6 +37,20 @@ def is_sound(fit: "Fit", track: "Track", count: int, deviates: float = _IMPROBAB
     if all(count - back in fit.rejected for back in range(1, RUN_OF_OUTLIERS + 1)):
         return False
     return fit.is_plausible(deviates, track.noise or WORST_NOISE)
+
+
+def is_rough_sensor(table: "TrackTable", track: "Track", fit: "Fit") -> "Job[bool]":
+    """Whether an unsound fit shows only errors that the calibration has no term for.
+
+    Those are small and lie all along the arc. A burn's gather at its end, or go with a burn.
+    """
+    calibration, late = table.model.calibration, len(fit.residuals) // 4
+    if fit.rejected or fit.reduced_chi_square() > _ROUGHEST or not any(calibration.sigmas):
+        return False
+    if sum(fit.residuals[-late:]) > 0.5 * sum(fit.residuals) or not table.model.burn_sigma:
+        return False
+    explained = yield from fit.explained_by_burns(1e-3 * table.config.manoeuvre_m_s)
+    return explained < 0.5 * (fit.chi_square - fit.freedom)
 
 
 def can_tell(table: "TrackTable", track: "Track") -> bool:
@@ -94,7 +109,7 @@ def _has_witness(table: "TrackTable", track: "Track", onset: float) -> bool:
     """Whether a star or another track went through that time undisturbed."""
     if abs(onset - table.model.calibration.step_time) < _SAME_STEP:
         return True  # that step has been allowed for, and the points still do not fit
-    if table.stars.agreed_at >= track.last_seen():
+    if table.stars and table.stars.agreed_at >= track.last_seen():
         return True
     for other in table.tracks:
         if other.stage <= SUSPECT or not other.points.time(0) < onset < other.agreed_until:
@@ -114,7 +129,7 @@ def _unknown_sensor(table: "TrackTable", track: "Track", step_time: float) -> As
 
 
 def _keep_evidence(table: "TrackTable", track: "Track", count: int) -> "Job[None]":
-    """A burn can hide for a while, so only the older half of the good points speaks for the sensor."""
+    """A burn can hide for a while, so only the older half of the good points counts."""
     if count >= _FEWEST_FOR_EVIDENCE:
         fit = yield from refit(assumptions(table, track), track, count)
         if fit and fit.observable and is_sound(fit, track, count, _PLAUSIBLE):

@@ -2,7 +2,6 @@
 
 from flight.association.association import Association
 from flight.estimation.model import Model
-from flight.estimation.stars import StarReferences
 from flight.records.outputs import CalibrationStep
 from flight.runtime.clock import to_nanoseconds
 from flight.tracking.track import NEWS, SUSPECT, Track
@@ -11,6 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from flight.estimation.stars import StarReferences
     from flight.orbits.ephemeris import Ephemeris
     from flight.records.config import Config
     from flight.runtime.journal import Journal
@@ -25,7 +25,7 @@ class TrackTable:
     def __init__(self, config: "Config", assets: "Sequence[Ephemeris]", journal: "Journal") -> None:
         self.config, self.assets, self.journal = config, assets, journal
         self.model = Model(config)
-        self.stars = StarReferences(self.model.calibration)
+        self.stars: StarReferences | None = None  # until the host names some
         self.tracks = [Track() for _ in range(config.max_tracks)]
         self.association = Association(config.max_tracks, config.max_detections, journal)
         self.last_number = 0

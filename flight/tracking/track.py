@@ -2,11 +2,11 @@
 
     FREE --open--> ACQUIRING --establish--> UNASSESSED --finish_assessment--> ASSESSED
                        ^                     ^  |   ^---------unsettle-----------' |
-                       |           establish |  v suspect                          |
-                       '-restart, question- SUSPECT <------------suspect-----------'
+              restart, |           establish |  | suspect                          |
+              question '------------------ SUSPECT <------------suspect------------'
 
-`close`, `restart` and `question` act from any stage, and a prior orbit begins at UNASSESSED. Only ASSESSED has no
-doubt, so only that stage can let the monitor be nominal.
+`close`, `restart` and `question` act from any stage, and a prior orbit begins at UNASSESSED. Only
+ASSESSED has no doubt, so only that stage can let the monitor be nominal.
 """
 
 from math import sqrt
@@ -196,6 +196,9 @@ class Track(TrackRecord):
         if is_telling:
             scatter = max(1.0, reduced_chi_square)
             self.noise = min(self.noise or scatter, scatter)
+
+    def forget_noise(self) -> None:
+        self.noise = 0.0
 
     def settle(self, count: int) -> None:
         self.settled = self.used = count

@@ -2,7 +2,6 @@
 
 from flight.association.normal_points import normal_points
 from flight.association.tracklet import BRIGHTENING, MOVING, ON_ONE_PIXEL, UNTOLD
-from flight.estimation.priors import as_points
 from flight.maths import costs
 from flight.tracking.reacquisition import expected_direction, is_vague, recognise
 from flight.tracking.table import FEWEST_POINTS
@@ -79,6 +78,11 @@ class Tracker:
         if not choices:
             return "table-full"  # a prior orbit never evicts a track
         track = choices[0]
+        try:
+            from flight.estimation.priors import as_points
+        except Exception:  # no room for that overlay, or a damaged file
+            table.journal.faults += 1
+            return "table-full"
         orbit, points = as_points(table.model, prior)
         if not known:
             table.open(track)
@@ -253,7 +257,7 @@ def _has_outgrown_its_fit(track: "Track") -> bool:
 
 
 def _can_batch(track: "Track") -> bool:
-    """An update costs as much as six points do, so they are saved up while nothing hangs on them."""
+    """An update costs as much as six points do, so they are saved up while that is safe."""
     if track.is_young() or track.conjunctions.closeness or track.conjunctions.alerts:
         return False
     return track.stage > SUSPECT and track.last_seen() - track.epoch() < _LONGEST_BATCH

@@ -9,11 +9,16 @@ from flight import Config, Monitor, TrackEvent
 from flight.constants import EARTH_RADIUS
 from ground.orbits.elements import state_from_elements
 from ground.time import parse_utc
+from hil.session import DirectSession
+from sim.drive import drive
 from sim.observe import Schedule, observe
 from sim.platform import PlatformErrors
+from sim.scenario import load_scenario
 from sim.sensor import Clutter, Ranging, Sensor
+from sim.stage import Truth, record
 from sim.truth import Body, World
 from sim.visibility import Visibility
+from sim.worlds import draw_world
 
 START_NS = parse_utc("2021-03-04T05:06:07")
 GEO_KM = 42164.17
@@ -109,3 +114,33 @@ def error(report, target):
 def position_chi_square(report, target):
     offset = error(report, target)[:3]
     return offset @ np.linalg.solve(covariance(report)[:3, :3], offset)
+
+
+@dataclass
+class Played:
+    """A scenario's run: the monitor at its end, every event, and the truth."""
+
+    monitor: Monitor
+    events: list
+    truth: Truth
+
+    def changes(self, kind=TrackEvent):
+        return [event.change for event in self.events if isinstance(event, kind)]
+
+    def chi_square(self, report):
+        """Of a track's position, against the nearest true object or asset."""
+        bodies = *self.truth.objects, *self.truth.assets
+        return min(position_chi_square(report, body) for body in bodies)
+
+    def seconds(self, time_ns):
+        return (time_ns - self.truth.world.start_ns) / 1e9
+
+
+def play(scenario, seed=0, **overrides):
+    """A shipped scenario, with keys overridden as `sensor__sigma_arcsec=1`."""
+    keys = {key.replace("__", "."): value for key, value in overrides.items()}
+    world = draw_world(load_scenario(scenario, keys), seed)
+    recording = record(world.scenario, world.truth, seed)
+    session = DirectSession(world.scenario.flight_config())
+    drive(session, recording.frames, world.truth.ephemerides, stars=recording.stars)
+    return Played(session.monitor, session.events, world.truth)
