@@ -7,15 +7,15 @@ as in `contents`; the caller's own bytes; and the CRC-32 of all that.
 from binascii import crc32
 from struct import calcsize, pack, unpack
 
-from flight.records.codec import CRC_RESIDUE
-from flight.snapshot.contents import VERSION, records, restore
+from flight.monitor import Monitor
+from flight.records.codec import CRC_RESIDUE, end_of, unpack_fields
+from flight.records.config import Config, FullConfig
+from flight.snapshot.contents import VERSION, records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
-
-    from flight.monitor import Monitor
 
 _MAGIC, HEADER = b"LKOT", "<4sHI"
 _LARGEST = 1 << 21  # bytes; 256 tracks take four fifths of it
@@ -49,7 +49,7 @@ class Snapshots:
             try:
                 if sequence:
                     with self._open(self._prefix + str(slot), "rb") as file:
-                        monitor = restore(file, unpack(HEADER, file.read(calcsize(HEADER)))[1])
+                        monitor = _read_monitor(file)
                         if extra is not None:
                             file.readinto(extra)
                     self._next_slot = 1 - slot
@@ -75,6 +75,17 @@ class Snapshots:
             return 0
         magic, version, sequence = unpack(HEADER, header)
         return sequence if magic == _MAGIC and 1 <= version <= VERSION and not sequence >> 31 else 0
+
+
+def _read_monitor(file: "Any") -> Monitor:
+    version = unpack(HEADER, file.read(calcsize(HEADER)))[1]
+    record = FullConfig if version > 1 else Config
+    monitor = Monitor(unpack_fields(record, file.read(end_of(record)), 0)[0])
+    # Only now, so that it borrows the monitor's working room, and leaves no hole in its storage.
+    from flight.snapshot.restoring import restore
+
+    restore(file, version, monitor)
+    return monitor
 
 
 def _groups(monitor: "Monitor", sequence: int, extra: "bytes | bytearray") -> "Iterator[Any]":

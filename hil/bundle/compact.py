@@ -47,9 +47,11 @@ def share_constants(module: Function) -> None:
             instruction.code = op.LOAD_STRING
 
 
-def share_names(module: Function, interface: Interface) -> None:
+def share_names(module: Function, main: Function, interface: Interface) -> None:
     """Gives each private name one that the interpreter holds anyway, and that means nothing yet
     as an attribute, or as a global. The commonest are paired, to have indices of one byte.
+
+    `main` is the part of `module` that is always loaded, and has the first choice.
     """
     kept = interface.globals | interface.attributes
     for function in module.walk():
@@ -58,12 +60,12 @@ def share_names(module: Function, interface: Interface) -> None:
         for index, name in enumerate(function.arguments[: function.signature["A"]]):
             if name not in interface.arguments:
                 function.arguments[index] = _ANONYMOUS
-    attributes = _private(module, op.ON_ATTRIBUTES, interface.attributes)
-    global_names = _private(module, op.ON_GLOBALS, interface.globals)
+    attributes = _private(module, main, op.ON_ATTRIBUTES, interface.attributes)
+    global_names = _private(module, main, op.ON_GLOBALS, interface.globals)
     for instruction in chain(*attributes, *global_names):
         instruction.operand = _ANONYMOUS
-    _rename(module, attributes, op.ON_ATTRIBUTES, interface.attributes)
-    _rename(module, global_names, op.ON_GLOBALS, interface.globals)
+    _rename(module, main, attributes, op.ON_ATTRIBUTES, interface.attributes)
+    _rename(module, main, global_names, op.ON_GLOBALS, interface.globals)
 
 
 def _is_object(constant: Constant) -> bool:
@@ -84,7 +86,9 @@ def _built(instruction: Instruction, repeated: set[Constant]) -> Iterator[Instru
         yield instruction
 
 
-def _private(module: Function, codes: Iterable[int], kept: set[str]) -> list[list[Instruction]]:
+def _private(
+    module: Function, main: Function, codes: Iterable[int], kept: set[str]
+) -> list[list[Instruction]]:
     """The uses of each name that only this code defines and reads, the commonest first."""
     uses: dict[str, list[Instruction]] = {}
     for instruction in module.instructions():
@@ -92,14 +96,19 @@ def _private(module: Function, codes: Iterable[int], kept: set[str]) -> list[lis
             uses.setdefault(instruction.operand, []).append(instruction)
     stores = op.STORE_ATTR, op.STORE_NAME, op.STORE_GLOBAL
     ours = [group for group in uses.values() if any(i.code in stores for i in group)]
-    return sorted(ours, key=len, reverse=True)
+    resident = set(main.instructions())
+    return sorted(ours, key=lambda group: sum(i in resident for i in group), reverse=True)
 
 
 def _rename(
-    module: Function, groups: list[list[Instruction]], codes: Iterable[int], kept: set[str]
+    module: Function,
+    main: Function,
+    groups: list[list[Instruction]],
+    codes: Iterable[int],
+    kept: set[str],
 ) -> None:
     taken = kept | {i.operand for i in module.instructions() if i.code in codes}
-    held = (name for name, _ in name_uses(module).most_common())
+    held = (name for name, _ in name_uses(main).most_common())
     names = chain(held, _SPARE_NAMES, (f"_{number}" for number in count()))
     for group in groups:
         name = next(name for name in names if is_private(name, taken))

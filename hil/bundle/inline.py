@@ -12,6 +12,8 @@ from hil.bundle import opcodes as op
 from hil.bundle.frames import frame_of
 from hil.bundle.interface import Interface, is_private
 from hil.bundle.mpy import GENERATOR, Function, Instruction
+from hil.bundle.overlays import split
+from hil.bundle.placement import MAIN
 from hil.bundle.stack import Stack, trace
 
 _SMALL_FRAME = 11  # words; a call takes a larger one from the heap (py/objfun.c)
@@ -37,6 +39,7 @@ def inline_single_calls(module: Function, interface: Interface) -> None:
             if name := _private_name(instruction, interface):
                 uses[name].append(instruction)
     homes = {instruction: function for function in module.walk() for instruction in function.body}
+    files = {function: name for name, file in split(module).items() for function in file.walk()}
     for owner, maker, store in sorted(_definitions(module), key=lambda d: len(d[1].operand.body)):
         name, callee = _private_name(store, interface), maker.operand
         others = [instruction for instruction in uses[name] if instruction is not store]
@@ -44,7 +47,11 @@ def inline_single_calls(module: Function, interface: Interface) -> None:
             continue
         if others:
             caller = homes[others[0]]
-            if not _inline_call(caller, others[0], callee):
+            stays_put = files[callee] in (
+                MAIN,
+                files.get(caller),
+            )  # or the overlay would be in vain
+            if not (stays_put and _inline_call(caller, others[0], callee)):
                 continue
             homes.update(dict.fromkeys(callee.body, caller))
         owner.body = [i for i in owner.body if i not in (maker, store)]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+LOADER = "__overlay__"  # the function that returns an overlay, given its name
 # What benchmarks/budgets/probe.py takes beside the public names.
 PROBED_GLOBALS = {"COMMANDS", "apply", "decode"}
 _PROBED_ATTRIBUTES = {"_buffer", "_deframer"}
@@ -39,13 +40,27 @@ def interface_of(module: ast.Module) -> Interface:
     members = list(_members(module, public))
     words = {word for node in nodes for word in _words(node)}
     names = {node.id for node in nodes if isinstance(node, ast.Name)}
-    attributes = words | _PROBED_ATTRIBUTES | _FOREIGN_METHODS | set(_on_imports(nodes))
+    lazy = lazy_names(module)
+    attributes = words | lazy | _PROBED_ATTRIBUTES | _FOREIGN_METHODS | set(_on_imports(nodes))
     attributes.update(*map(dir, _FOREIGN_TYPES), _public_attributes(members))
-    global_names = public | PROBED_GLOBALS | set(dir(builtins))
-    if any(map(_is_reflective, nodes)):
+    global_names = public | lazy | PROBED_GLOBALS | set(dir(builtins))
+    # The module's own __getattr__ serves public names alone.
+    hooks = [node for node in module.body if _name_of(node) == "__getattr__"]
+    if any(_is_reflective(node) for node in nodes if node not in hooks):
         everything = names | {_name_of(node) for node in nodes}
         attributes, global_names = attributes | everything, global_names | everything
     return Interface(global_names, attributes, words | set(_public_arguments(members)))
+
+
+def lazy_names(module: ast.Module) -> set[str]:
+    """The globals that are imported inside a function, and so fetched as attributes."""
+    return {
+        node.attr
+        for node in ast.walk(module)
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.value, ast.Call)
+        and _name_of(node.value.func) == LOADER
+    }
 
 
 def is_private(name: str, kept: set[str]) -> bool:
@@ -91,7 +106,7 @@ def _words(node: ast.AST) -> list[str]:
     """Names alone, or in a list such as "x y z" or "x, y, z" that is split. Not prose."""
     match node:
         case ast.keyword(str(text)) | ast.Constant(str(text)):
-            return [text]
+            return [text] if text.isidentifier() else []
         case ast.Attribute(ast.Constant(str(text)), "split"):
             return re.findall(r"\w+", text)
     return []

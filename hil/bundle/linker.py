@@ -9,70 +9,146 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ground.errors import LinkError
+from hil.bundle.interface import LOADER, lazy_names
+from hil.bundle.overlays import LOADER_SOURCE, MARKER
+from hil.bundle.placement import MAIN, Graph, place, reached
 from hil.bundle.shrink import shrink
 
 # These stay importable under their own names, as aliases of the one module.
 PUBLIC_MODULES = ("flight.link.application", "flight.link.streams", "flight.snapshot")
+_TRANSIENT = "TRANSIENT = True"  # at the top of a module that is to be freed after each use
 _FOOTER = """
 __all__ = {public}
-import sys
 for _name in {modules}:
     sys.modules[_name] = sys.modules[__name__]
+def __getattr__(name):
+    for overlay, names in {offered}:
+        if name in names:
+            return getattr({loader}(overlay), name)
+    raise AttributeError(name)
 """
 
 
 def link_package(package: Path) -> str:
-    """The source of one module. Its `__all__` is that of `flight`, and what those others define."""
+    """The source of one module. Its `__all__` is that of `flight`, and what those others define.
+
+    Each overlay follows its marker, after all that stays in flight.mpy.
+    """
     linker = _Linker(package)
     for module in ("flight", *PUBLIC_MODULES):
         linker.include(module)
-    names = [*linker.names["flight"].values()]
-    for module in PUBLIC_MODULES:  # a package defines nothing, and offers what it imports
-        names += linker.defined[module] or linker.names[module].values()
-    public = tuple(name for name in names if not name.startswith("_"))
-    footer = ast.parse(_FOOTER.format(public=public, modules=("flight.link", *PUBLIC_MODULES)))
-    return ast.unparse(shrink(ast.Module(linker.statements + footer.body, []), {*public})) + "\n"
+    files = linker.resolve_lazy_imports()
+    public, offered = linker.public_names(), dict[str, tuple[str, ...]]()
+    for name in public:
+        if file := files[linker.homes[name]]:
+            offered[file] = (*offered.get(file, ()), name)
+    aliases = ("flight.link", *PUBLIC_MODULES)
+    footer = _FOOTER.format(
+        public=public, modules=aliases, offered=tuple(offered.items()), loader=LOADER
+    )
+    transient = tuple(files[module] for module in linker.transient if files[module])
+    parts = {MAIN: ast.parse(LOADER_SOURCE.format(transient=transient)).body}
+    for module, statements in linker.statements.items():
+        parts.setdefault(files[module], ast.parse(MARKER.format(files[module])).body)
+        parts[files[module]] += statements
+    parts[MAIN] += ast.parse(footer).body
+    program = ast.Module([statement for part in parts.values() for statement in part], [])
+    return ast.unparse(shrink(program, {*public, *lazy_names(program), "__getattr__"})) + "\n"
+
+
+@dataclass
+class _LazyImport:
+    """`node` fetches the name, once it is known under which name and from which file."""
+
+    importer: str
+    origin: str
+    node: ast.Attribute
 
 
 @dataclass
 class _Linker:
-    """`names` gives, for each module, the linked name of each of its globals."""
+    """`names` gives, for each module, the linked name of each of its globals, and `homes` the
+    module that defines each linked name.
+    """
 
     package: Path
-    statements: list[ast.stmt] = field(default_factory=list)
+    statements: dict[str, list[ast.stmt]] = field(default_factory=dict)
     names: dict[str, dict[str, str]] = field(default_factory=dict)
     defined: dict[str, list[str]] = field(default_factory=dict)
-    _taken: set[str] = field(default_factory=lambda: set(dir(builtins)))
+    homes: dict[str, str] = field(default_factory=dict)
+    transient: list[str] = field(default_factory=list)
+    _imports: Graph = field(default_factory=dict)
+    _lazy: list[_LazyImport] = field(default_factory=list)
+    _taken: set[str] = field(default_factory=lambda: {*dir(builtins), "gc", "sys"})
 
     def include(self, module: str) -> None:
-        """Add a module after all that it imports."""
+        """Add a module after all that it imports at its top."""
         if module in self.names:
             return
         names = self.names[module] = {}
         modules: dict[str, dict[str, str]] = {}
-        body = []
+        body, imports = [], set()
         for statement in _at_run_time(ast.parse(self._path(module).read_text()).body):
             if isinstance(statement, ast.ImportFrom) and _is_ours(statement):
-                self._resolve(statement, names, modules)
+                imports |= {self._resolve(statement, a, names, modules) for a in statement.names}
+            elif ast.unparse(statement) == _TRANSIENT:
+                self.transient.append(module)
             else:
                 body.append(statement)
-        tree = ast.Module(body, [])
+        tree = _LazyImports(module, self._lazy).visit(ast.Module(body, []))
         self.defined[module] = _defined_in(tree)
         for name in self.defined[module]:
             names[name] = self._unused(name)
-        self.statements += _Renamer(names, modules).visit(tree).body
+            self.homes[names[name]] = module
+        self._imports[module] = imports
+        self.statements[module] = _Renamer(names, modules).visit(tree).body
+
+    def resolve_lazy_imports(self) -> dict[str, str]:
+        """Add what is imported inside functions. Returns the file of each module."""
+        importers: Graph = {module: {"flight"} for module in PUBLIC_MODULES[1:]}
+        for lazy in self._lazy:  # which grows meanwhile
+            self.include(lazy.origin)
+            if lazy.node.attr not in self.names[lazy.origin]:
+                raise LinkError(
+                    f"{lazy.importer} imports {lazy.node.attr} inside a function, "
+                    f"where it must be a name that {lazy.origin} defines"
+                )
+            lazy.node.attr = self.names[lazy.origin][lazy.node.attr]
+            importers.setdefault(self.homes[lazy.node.attr], set()).add(lazy.importer)
+        # That the package offers a name of an overlay does not keep that in flight.mpy.
+        offered, self._imports["flight"] = self._imports["flight"], set()
+        optional = offered & reached(self._imports, importers)
+        for module in optional:
+            importers.setdefault(module, set()).add("flight")
+        roots = "flight", PUBLIC_MODULES[0], *(offered - optional)
+        files = place(self._imports, importers, roots)
+        for lazy in self._lazy:
+            file = files[self.homes[lazy.node.attr]]
+            lazy.node.value = ast.Call(ast.Name(LOADER, ast.Load()), [ast.Constant(file)], [])
+        return files
+
+    def public_names(self) -> tuple[str, ...]:
+        names = [*self.names["flight"].values()]
+        for module in PUBLIC_MODULES:  # a package defines nothing, and offers what it imports
+            names += self.defined[module] or self.names[module].values()
+        return tuple(name for name in names if not name.startswith("_"))
 
     def _resolve(
-        self, statement: ast.ImportFrom, names: dict[str, str], modules: dict[str, dict[str, str]]
-    ) -> None:
+        self,
+        statement: ast.ImportFrom,
+        alias: ast.alias,
+        names: dict[str, str],
+        modules: dict[str, dict[str, str]],
+    ) -> str:
+        """Returns the module that it brings in."""
         origin = str(statement.module)
-        for alias in statement.names:
-            if self._path(f"{origin}.{alias.name}").exists():
-                self.include(f"{origin}.{alias.name}")
-                modules[alias.name] = self.names[f"{origin}.{alias.name}"]
-            else:
-                self.include(origin)
-                names[alias.asname or alias.name] = self.names[origin][alias.name]
+        if self._path(f"{origin}.{alias.name}").exists():
+            self.include(origin := f"{origin}.{alias.name}")
+            modules[alias.name] = self.names[origin]
+        else:
+            self.include(origin)
+            names[alias.asname or alias.name] = self.names[origin][alias.name]
+        return origin
 
     def _path(self, module: str) -> Path:
         path = self.package.joinpath(*module.split(".")[1:])
@@ -105,6 +181,29 @@ def _defined_in(tree: ast.Module) -> list[str]:
 
 
 @dataclass
+class _LazyImports(ast.NodeTransformer):
+    """Turns each import of ours that is not at the top of its module into assignments."""
+
+    module: str
+    found: list[_LazyImport]
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        node.body = list(_at_run_time(node.body))
+        return self.generic_visit(node)
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.Assign]:
+        if not _is_ours(node):
+            return node
+        assignments = []
+        for alias in node.names:
+            fetch = ast.Attribute(ast.Constant(None), alias.name, ast.Load())
+            self.found.append(_LazyImport(self.module, str(node.module), fetch))
+            local = ast.Name(alias.asname or alias.name, ast.Store())
+            assignments.append(ast.copy_location(ast.Assign([local], fetch), node))
+        return assignments
+
+
+@dataclass
 class _Renamer(ast.NodeTransformer):
     """Renames a local along with the global that it shadows, so it still does. A parameter
     keeps its name, which a caller may use. `bound` has the locals of the enclosing functions.
@@ -117,10 +216,6 @@ class _Renamer(ast.NodeTransformer):
     def visit_Module(self, node: ast.Module) -> ast.AST:
         for definition in _definitions(node.body):
             definition.name = self.names[definition.name]
-        return self.generic_visit(node)
-
-    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        node.body = list(_at_run_time(node.body))
         return self.generic_visit(node)
 
     def visit_FunctionDef(self, node: ast.FunctionDef | ast.Lambda) -> ast.AST:

@@ -1,4 +1,4 @@
-"""The two files that a board needs: the bundle, and a main.py that starts it."""
+"""The files that a board needs: the bundle, its overlays, and a main.py that starts it."""
 
 from binascii import crc32
 from collections.abc import Callable, Mapping
@@ -12,11 +12,11 @@ from flight.records.config import Config
 from flight.records.inputs import Detection, Frame
 from ground.errors import InputError
 from ground.files import write_atomically
-from hil.bundle import cached_bundle
+from hil.bundle import cached_files
 from hil.replay.settings import configure
 from hil.targets import DEFAULT_BAUD
 
-BUNDLE, MAIN = "flight.mpy", "main.py"
+MAIN = "main.py"
 SNAPSHOT_PREFIX = "lookout-"
 GRACE_S = 5
 _SMALLEST_RECEIVE_BUFFER = 2048
@@ -101,7 +101,7 @@ class Startup:
 
 def build(startup: Startup) -> dict[str, bytes]:
     """The files by name, in the order in which to install them."""
-    return {BUNDLE: cached_bundle(), MAIN: startup.main_source()}
+    return {**cached_files(), MAIN: startup.main_source()}
 
 
 def write_files(folder: Path, startup: Startup, *, force: bool = False) -> dict[str, int]:

@@ -4,9 +4,9 @@ import ast
 from dataclasses import dataclass
 
 from flight.records.config import Config
-from hil.bundle import link
+from hil.bundle import BUNDLE, link
 from hil.deploy.board import Board
-from hil.deploy.files import BUNDLE, Startup
+from hil.deploy.files import Startup
 
 _KIB = 1024
 # On 64-bit MicroPython, where the default tables need what a heap of 384 KiB leaves free.

@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ground.errors import LinkError, LookoutError
+from hil.bundle import BUNDLE
 from hil.deploy.board import Board, connect
-from hil.deploy.files import BUNDLE, GRACE_S, MAIN, SNAPSHOT_PREFIX, Startup, backup_name, build
+from hil.deploy.files import GRACE_S, MAIN, SNAPSHOT_PREFIX, Startup, backup_name, build
 from hil.deploy.firmware import Firmware, heap_needed, probe, shortcomings
 from hil.targets import DEFAULT_BAUD
 
@@ -17,11 +18,17 @@ gc.threshold(16384)
 sys.modules["flight"] = __import__({module!r})  # or the earlier bundle would be loaded too
 from flight import Config
 from flight.link.application import Application
+from flight.snapshot import Snapshots
+{stream_import}
 gc.threshold(-1)
 {open_uart}
 application = Application(None, {config})
 gc.collect()
-print(gc.mem_free())
+spare = gc.mem_free()
+for overlay in {overlays!r}:
+    __import__(overlay)
+    del sys.modules[overlay]
+print(spare)
 """
 
 
@@ -112,7 +119,7 @@ def _install(board: Board, startup: Startup, files: dict[str, bytes], kept: dict
     try:
         for name, content in files.items():
             board.write(_DRAFT + name, content)
-        spare_heap = _try_draft(board, startup)
+        spare_heap = _try_draft(board, startup, files)
     except LinkError:
         board.reset()
         for name in files:
@@ -125,12 +132,14 @@ def _install(board: Board, startup: Startup, files: dict[str, bytes], kept: dict
     return spare_heap
 
 
-def _try_draft(board: Board, startup: Startup) -> int:
+def _try_draft(board: Board, startup: Startup, files: dict[str, bytes]) -> int:
     """The watchdog is left out: once started, it cannot be stopped."""
     board.reset()
-    open_uart = f"from machine import UART\nstream = {startup.stream_source()}"
+    open_uart = f"stream = {startup.stream_source()}"
     script = _TRIAL.format(
         module=_DRAFT + BUNDLE.removesuffix(".mpy"),
+        overlays=[_DRAFT + n.removesuffix(".mpy") for n in files if n not in (BUNDLE, MAIN)],
+        stream_import="from {} import {}".format(*startup.imports()[0]),
         open_uart="" if startup.uart is None else open_uart,
         config=startup.config_source(),
     )

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import flight
 from ground.errors import LinkError
-from hil.bundle import cached_bundle
+from hil.bundle import cached_files
 from hil.targets.base import PortLostError, SerialTarget
 from hil.targets.ulab import node_command, require_runtime
 
@@ -138,7 +138,8 @@ def stage_library(folder: Path) -> Path:
     shutil.copytree(Path(flight.__file__).parent, folder / "flight", ignore=ignore)
     (folder / "linked").mkdir()
     with suppress(LinkError):  # without a compiler the source serves, on a larger heap
-        (folder / "linked" / "flight.mpy").write_bytes(cached_bundle())
+        for name, content in cached_files().items():
+            (folder / "linked" / name).write_bytes(content)
     return folder
 
 

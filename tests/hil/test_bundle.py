@@ -27,8 +27,13 @@ def run(folder, program, heap_kib=2048):
     return done.stdout
 
 
+def install(folder, files):
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+
+
 def test_the_public_names_import_from_the_bundle_alone(tmp_path):
-    (tmp_path / "flight.mpy").write_bytes(bundle.cached_bundle())
+    install(tmp_path, bundle.cached_files())
     program = (
         "from flight import Config, Monitor\n"
         "from flight.link.application import Application\n"
@@ -91,7 +96,8 @@ def test_the_bundle_and_the_source_say_the_same(monkeypatch):
 
     linked = story(384)
     assert linked[1].status.state == "danger"
-    monkeypatch.setattr(interpreter, "cached_bundle", lambda: b"M\x04\x00\x1f")  # a foreign version
+    foreign_version = {bundle.BUNDLE: b"M\x04\x00\x1f"}
+    monkeypatch.setattr(interpreter, "cached_files", lambda: foreign_version)
     assert story(1024) == linked
 
 
@@ -297,7 +303,7 @@ PROGRAMS = {
 
 
 def optimised(source):
-    return bundle.optimise(bundle.compile_source(source), source)
+    return bundle.optimise(bundle.compile_source(source), source)[bundle.BUNDLE]
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
@@ -327,4 +333,4 @@ __all__ = ("main",)
 
 
 def test_a_format_of_another_version_is_left_alone():
-    assert bundle.optimise(b"M\x07\x00\x1f", "") == b"M\x07\x00\x1f"
+    assert bundle.optimise(b"M\x07\x00\x1f", "") == {bundle.BUNDLE: b"M\x07\x00\x1f"}

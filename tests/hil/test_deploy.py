@@ -9,7 +9,7 @@ from mpremote.transport_serial import SerialTransport
 from flight import Config
 from flight.link.messages import Hello
 from flight.snapshot import Snapshots
-from hil.bundle import cached_bundle
+from hil.bundle import cached_files
 from hil.deploy import Startup, files, firmware, run
 from hil.link import Link
 from hil.targets import open_target
@@ -46,7 +46,7 @@ def greet(port):
 def test_a_replay_on_the_deployed_console_raises_the_alert(board, lookout, shared_data, scene):
     status, report, _ = lookout("hil", "deploy", board.port, "--console", "--json")
     assert (status, report["uploaded"], report["firmware"]["mpy_version"]) == (0, True, 6)
-    assert board.files()["flight.mpy"] == cached_bundle()
+    assert board.files().items() > cached_files().items()
     assert not [name for name in board.files() if name.startswith("draft")]
     path = shared_data / "scenes" / "leo-hit.csv"
     status, result, errors = lookout("replay", path, "--target", board.port, "--json")
@@ -86,7 +86,8 @@ def test_uart_watchdog_settings_and_files_set_aside(board, lookout):
 def test_a_dry_run_uploads_nothing(board, lookout):
     status, output, _ = lookout("hil", "deploy", board.port, "--dry-run")
     assert (status, board.files()) == (0, {})
-    assert "would upload flight.mpy" in output
+    assert "would upload flight_" in output
+    assert "flight.mpy" in output
 
 
 def test_a_small_heap_is_refused(make_board, lookout):
@@ -97,7 +98,7 @@ def test_a_small_heap_is_refused(make_board, lookout):
 
 
 def test_another_mpy_version_and_a_missing_built_in_are_refused(board, lookout, monkeypatch):
-    monkeypatch.setattr(files, "cached_bundle", lambda: b"M\x05" + cached_bundle()[2:])
+    monkeypatch.setattr(files, "cached_files", lambda: {"flight.mpy": b"M\x05"})
     monkeypatch.setattr(firmware, "link", lambda: "from math import sqrt, nextafter\nimport absent")
     status, _, errors = lookout("hil", "deploy", board.port)
     assert (status, board.files()) == (4, {})
