@@ -3,6 +3,7 @@
     python benchmarks/avoidance.py [CASE ...]
 
 Prints the table of docs/avoid.md, and exits 1 if a burn fails or costs over 1.1 times the optimum.
+The sensor is perfect, and declared so: otherwise one pass raises no alert a revolution ahead.
 """
 
 import sys
@@ -58,6 +59,7 @@ def low_orbit(
         "sensor.photometry": None,
         "flight.hard_body_m": hard_body_m,
         "flight.report_distance_km": _REPORT_KM,
+        "flight.calibrated": 1,
     }
     return Case(load_scenario("leo-crossing", changes), 200)
 
@@ -74,6 +76,7 @@ def geostationary(tca_s: float, **passage: float) -> Case:
         "flight.hard_body_m": 50,
         "flight.look_ahead_s": 100_000,
         "flight.report_distance_km": _REPORT_KM,
+        "flight.calibrated": 1,
     }
     return Case(load_scenario("geo-threat", changes), 24000)
 

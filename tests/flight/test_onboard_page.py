@@ -11,4 +11,5 @@ def test_the_documented_loop_runs_on_micropython():
     code = (ROOT / "docs/onboard.md").read_text().split("```python\n")[1].split("```")[0]
     command = [Path(sys.executable).with_name("micropython"), "-c", code]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=60)
-    assert done.stdout == "precaution ['range-not-observable']\n", done.stderr
+    # Its source stands still: it gets no track, and is not yet told from a hit.
+    assert done.stdout == "precaution []\n", done.stderr

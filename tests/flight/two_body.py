@@ -1,5 +1,6 @@
 """Independent two-body truth, and a way to evaluate flight code on real MicroPython."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -32,6 +33,11 @@ def trajectory(position, velocity, seconds):
     return solve_ivp(
         rates, (0, seconds), start, "DOP853", rtol=1e-12, atol=1e-11, dense_output=True
     ).sol
+
+
+def on_cpython(module, expression):
+    """The value of an expression, with the module's names."""
+    return eval(expression, dict(vars(importlib.import_module(module))))
 
 
 def on_micropython(module, expression):

@@ -7,6 +7,7 @@ from flight.records.config import Config
 from ground.assess import assess
 from ground.formats import read_cdm
 from ground.time import SECOND_NS, parse_utc
+from hil.replay import replay
 from hil.replay.cdm import AlertLog
 from hil.session import DirectSession
 
@@ -23,11 +24,13 @@ def test_the_cdm_gives_the_onboard_probability(lookout, shared_data, tmp_path, n
     assert path.endswith(".xml") == bool(flags)
 
 
-def test_an_alert_comes_with_advice_and_a_miss_with_none(scene):
-    hit = scene("leo-hit", "cpython")
+def test_an_alert_comes_with_advice_and_a_miss_with_none(scene, shared_data):
+    hit = replay(shared_data / "scenes" / "leo-hit.csv", settings={"calibrated": 1}).to_json()
     burn = hit["conjunctions"][0]["advice"]["burn"]
     assert parse_utc(burn["utc"]) - parse_utc(hit["time_utc"]) == 30 * SECOND_NS
-    assert 0.5 < burn["delta_v_m_s"] < 2.0  # some 35 m in half a minute
+    assert 0.5 < burn["delta_v_m_s"] < 2.0  # some 35 m in half a minute, for a perfect sensor
+    uncalibrated = scene("leo-hit", "cpython")["conjunctions"][0]["advice"]["burn"]
+    assert 1.0 < uncalibrated["delta_v_m_s"] / burn["delta_v_m_s"] < 3.0  # as its ellipse is wider
     assert scene("leo-miss", "cpython")["conjunctions"][0]["advice"] is None
     assert hit["tracks"][0]["object"] is None
 

@@ -27,9 +27,11 @@ def test_hits_alert_and_the_miss_does_not(scene, name, target):
     hit = name != "leo-miss"
     assert encounter(result)["alert"] == hit
     assert any(conjunction["alert"] for conjunction in result["conjunctions"]) == hit
-    assert result["state"] == ("danger" if hit else "nominal")
+    assert encounter(result)["verdict"] == ("alert" if hit else "clear")
+    assert (parse_utc(result["clear_until_utc"]) < TRUE_TCA_NS) == hit
     assert len(orbits(result)) == 1
     assert result["refused"] == []
+    assert result["state"] == ("danger" if hit else "nominal")
 
 
 @pytest.mark.parametrize(("name", "miss_km"), [("leo-hit", 0.004), ("leo-miss", 2.0)])

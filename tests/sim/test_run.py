@@ -28,6 +28,7 @@ AWKWARD = {
     "sensor.named_stars.per_frame": 2,
     "sensor.alignment.misalignment_arcsec": [1, -2, 3],
     "flight.hard_body_m": 15,
+    "flight.clock_offset_s": 0.001,  # stars cannot show it, and 50 ms unknown is hundreds of metres
     "assets": [{"name": "relay", "geostationary": {"longitude_deg": 0}}],
 }
 

@@ -2,22 +2,28 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from array import array
 from pathlib import Path
 from struct import calcsize
 
-from flight import Alert, AssetState, Config, NamedStars, PriorOrbit, Star, snapshot
+from flight import Alert, AssetState, Config, Detection, Frame, NamedStars, PriorOrbit, Star
+from flight.association import fixed_sources
 from flight.link import messages, packets
 from flight.link.outbox import Outbox
+from flight.records.codec import end_of
+from flight.records.config import FullConfig
 from flight.sensing.sensor import rotate, sensor_direction
+from flight.snapshot import Snapshots, contents, slots
 from hil.targets.interpreter import micropython_command, stage_library
 from tests.flight.skies import Host
 from tests.flight.test_warning import crossing
 
 FUZZER = Path(__file__).with_name("fuzzer.py")
 FRAMES_SAVED = 60
+POINT = "<3if2hd3i11e14b"  # a row of a track's table: measurement, place and partials
 
 
 class Campaign:
@@ -43,13 +49,17 @@ def faults(tally):
 
 
 def _corpus(folder):
-    """A snapshot with an alert standing, and the commands that might follow it."""
+    """A snapshot with an alert, a hot pixel and named stars, and commands that might follow it."""
     frames = crossing(seen_s=FRAMES_SAVED + 12.0)
-    host = Host(Config(max_tracks=2, max_detections=4)).feed(frames[:FRAMES_SAVED])
+    host = Host(Config(max_tracks=2, max_detections=4))
+    for frame in frames[:FRAMES_SAVED]:
+        host.feed([_with_hot_pixel(frame)])
+    assert host.monitor.submit_stars(_named_stars(frame))
+    assert host.settle().monitor.status().fixed_sources == 1
     outbox = Outbox()
     alert = next(e for e in host.events if isinstance(e, Alert) and e.change == "raised")
     outbox.note(alert)
-    for _ in snapshot.Snapshots(str(folder / "slot")).save(host.monitor, outbox.values):
+    for _ in Snapshots(str(folder / "slot")).save(host.monitor, outbox.values):
         pass
     commands = _commands(frames[FRAMES_SAVED:], host.monitor.config, alert)
     assert {type(command) for command in commands} == set(messages.COMMANDS)
@@ -72,14 +82,15 @@ def _commands(frames, config, alert):
     }
     return [
         *frames[:4],
-        NamedStars(time_ns=frames[3].time_ns, stars=[_star_behind(frames[3])] * 2),
+        _named_stars(frames[3]),
         AssetState(asset=1, **state),
         PriorOrbit(catalog_number=5, sigma_along_km=1.0, sigma_across_km=0.2, **state),
         config,
-        messages.FullConfig(**config.as_dict()),
+        FullConfig(**config.as_dict()),
         messages.Run(max_steps=1),
         messages.Report(),
         *frames[4:8],
+        _named_stars(frames[7]),
         messages.Housekeep(),
         messages.AcknowledgeAlert(track=alert.track, asset=0, time_ns=alert.time_ns),
         messages.ClearAsset(asset=1),
@@ -89,6 +100,15 @@ def _commands(frames, config, alert):
         messages.Hello(version=1, mode="lock-step"),
         messages.Hello(mode="lock-step"),
     ]
+
+
+def _with_hot_pixel(frame):
+    pixel = Detection(azimuth_rad=1.0, elevation_rad=0.5, sigma_angle_rad=2e-5)
+    return Frame(**frame.as_dict() | {"detections": [*frame.detections, pixel]})
+
+
+def _named_stars(frame):
+    return NamedStars(time_ns=frame.time_ns, stars=[_star_behind(frame)] * 2)
 
 
 def _star_behind(frame):
@@ -118,25 +138,33 @@ def _fields(formats, offset):
     return fields
 
 
+def _layout(layout):
+    """A little-endian struct format, number by number."""
+    pairs = re.findall(r"(\d*)([a-zA-Z])", layout.replace("s", "B"))
+    return ["<" + code for count, code in pairs for _ in range(int(count or 1))]
+
+
 def _snapshot_parts(monitor, outbox):
     """The fields of each part of a snapshot, without the unused ends of its tables."""
-    track = next(track for track in monitor._tracker.tracks if track.number)
-    headers = {
-        calcsize(snapshot._HEADER): ["<I", "<H", "<I"],
-        packets.end_of(Config): list(_formats(monitor.config)),
-        calcsize(snapshot._MONITOR): ["<q"] + ["<I"] * 8,
-        calcsize(snapshot._TRACK): ["<I"] * 3 + ["<B"] * 5 + ["<d"] * 2,
-        len(track.conjunctions.values): list(_formats(track.conjunctions.all()[0])),
-        len(outbox.values): [">B", *_formats(outbox.get(0))],
-        len(track.points.values): ["<" + code for code in "diiiiiidff"] * track.points.count,
-        1: [">B"],
-    }
+    track, sources = monitor._table.held()[0], monitor._sources
+    headers = slots.HEADER, contents.MONITOR, contents.SENSOR, contents.TRACK
+    layouts = [(calcsize(header), _layout(header)) for header in headers] + [
+        (end_of(FullConfig), list(_formats(FullConfig(**monitor.config.as_dict())))),
+        (len(track.conjunctions.values), list(_formats(track.conjunctions.all()[0]))),
+        (len(outbox.values), [">B", *_formats(outbox.get(0))]),
+        (len(track.points.values), _layout(POINT) * track.points.count),
+        (len(sources.values), _layout(fixed_sources._ROW) * sources.count),
+        (1, [">B"]),
+    ]
+    by_size = dict(layouts)
+    assert len(by_size) == len(layouts)
+    assert calcsize(POINT) * track.points.capacity == len(track.points.values)
     offset = 0
-    for parts in snapshot._records(monitor, 1, outbox.values):
+    for parts in slots._groups(monitor, 1, outbox.values):
         for part in parts:
             data = bytes(part)
             formats = (
-                ["<" + part.typecode] * len(part) if type(part) is array else headers[len(data)]
+                ["<" + part.typecode] * len(part) if type(part) is array else by_size[len(data)]
             )
             used = offset + max(len(data.rstrip(b"\0")), 1)
             yield [field for field in _fields(formats, offset) if field[0] < used]

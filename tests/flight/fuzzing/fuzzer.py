@@ -22,6 +22,7 @@ SESSION = 250  # commands given to one application
 NAN, INF = float("nan"), float("inf")
 FLOATS = (0.0, -0.0, 1.0, -1.0, NAN, INF, -INF, 1e-38, 3e38, -3e38, 1e-9, 0.1, 6378.0, 1e5)
 DOUBLES = FLOATS + (5e-324, 1e-160, 1e160, 1.7e308, -1.7e308)  # noqa: RUF005
+HALVES = (0.0, 1.0, -1.0, NAN, INF, -INF, 1e-7, 65504.0, -65504.0)
 FACTORS = (-1.0, 0.5, 0.999, 1.0000001, 1.001, 2.0, 1e-6, 1e3)
 
 
@@ -51,12 +52,14 @@ def mutate_fields(data, fields):
 
 def _other_value(value, form):
     is_near = random.getrandbits(1)
+    if form[1] == "e":
+        return value * random.choice(FACTORS[:3]) if is_near else random.choice(HALVES)
     if form[1] in "df":
         if is_near and abs(value) < 1e30:
             return value * random.choice(FACTORS)
         return random.choice(DOUBLES if form[1] == "d" else FLOATS)
     size = 1 << 8 * calcsize(form)
-    lowest = -size // 2 if form[1] in "iq" else 0
+    lowest = -size // 2 if form[1] in "bhiq" else 0
     if is_near:
         value += random.choice((-1, 1)) * 10 ** random.randrange(15 if lowest else 2)
     else:

@@ -63,8 +63,9 @@ def test_a_burn_starts_the_arc_afresh():
     assert bounds[3] == pytest.approx(bounds[0], rel=0.2)
 
 
-def test_the_monitor_comes_near_the_bound_from_angles_alone():
-    result = score_case(plan_campaign("leo-geo", overrides={"schedule.interval_s": 12}).case(0))
+def test_a_calibrated_monitor_comes_near_the_bound_from_angles_alone():
+    overrides = {"schedule.interval_s": 12, "flight.calibrated": 1}
+    result = score_case(plan_campaign("leo-geo", overrides=overrides).case(0))
     assert [score.rms_m < 3 * score.bound_m for score in result.orbits] == [True] * 4
     assert result.tracking.tracks == 1
 
