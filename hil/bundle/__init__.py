@@ -2,10 +2,13 @@
 
     linker, shrink   one module of source, with named numbers written in place
     placement        which modules go in overlays: files that are loaded on first use
+    constructors     the code that only builds the storage, moved to an overlay
     interface        which names are reached from outside, or by a string
     mpy, stack       the compiled file as instructions, and what those do to the stack
-    inline           comprehensions, and functions that are called once, merged into their callers
+    inline           comprehensions, small functions and those called once, merged into callers
     frames           locals that are never needed together put in one slot
+    peephole         instructions that do nothing dropped
+    tables           entries that nothing needs dropped from the module and its classes
     compact          private names and repeated constants shared
     overlays         the program cut into its files
 
@@ -25,7 +28,7 @@ from zipfile import BadZipFile, ZipFile
 import flight
 from ground.errors import InputError, LinkError
 from ground.files import write_atomically
-from hil.bundle import compact, frames, inline, mpy, overlays
+from hil.bundle import compact, frames, inline, mpy, overlays, peephole, tables
 from hil.bundle.interface import interface_of
 from hil.bundle.linker import PUBLIC_MODULES, link_package
 from hil.bundle.placement import MAIN
@@ -105,8 +108,13 @@ def optimise(compiled: bytes, source: str) -> dict[str, bytes]:
     compact.separate_namespaces(module, interface)
     inline.inline_comprehensions(module)
     inline.inline_single_calls(module, interface)
+    inline.inline_small_functions(module, interface)
     frames.pack_frames(module)
+    peephole.tidy(module)
+    tables.drop_class_labels(module)
     compact.share_constants(module)
+    tables.write_constants_in_place(module, interface)
+    tables.bind_builtins(module)
     files = overlays.split(module)
     overlays.sink_functions(files, interface)
     compact.share_names(module, files[MAIN], interface)

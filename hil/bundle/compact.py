@@ -7,7 +7,16 @@ from itertools import chain, count, pairwise
 
 from hil.bundle import opcodes as op
 from hil.bundle.interface import Interface, is_private
-from hil.bundle.mpy import FLOAT, Constant, Function, Instruction, is_name, name_uses, parts
+from hil.bundle.mpy import (
+    FLOAT,
+    INTEGER,
+    Constant,
+    Function,
+    Instruction,
+    is_name,
+    name_uses,
+    parts,
+)
 
 _AS_GLOBAL = dict(zip(op.ON_CLASS_BODY, op.ON_GLOBALS, strict=True))
 _ANONYMOUS = "*"
@@ -32,16 +41,18 @@ def separate_namespaces(module: Function, interface: Interface) -> None:
 
 
 def share_constants(module: Function) -> None:
-    """A tuple is loaded with its own copy of all within it. Where that repeats something, and
-    the code runs only at import, the tuple is built there instead.
+    """A tuple is loaded with its own copy of all within it, and has a slot that keeps it for ever.
+    So where the code runs only at import, one that is not shared itself is built there instead.
     """
-    loaded = {i.operand for i in module.instructions() if i.code == op.LOAD_OBJECT}
-    copies = Counter(part for constant in loaded for part in parts(constant) if _is_object(part))
+    loads = Counter(i.operand for i in module.instructions() if i.code == op.LOAD_OBJECT)
+    copies = Counter(part for constant in loads for part in parts(constant) if _is_object(part))
     repeated = {part for part, number in copies.items() if number > 1}
+    shared = repeated | {constant for constant, number in loads.items() if number > 1}
+    shared |= {a.operand for a, b in pairwise(module.body) if _names_constant(a, b)}
     classes = [b.operand for a, b in pairwise(module.body) if a.code == op.LOAD_BUILD_CLASS]
     for function in (module, *filter(None, classes)):
         function.signature["S"] += max(map(_size, function.body))
-        function.body = [new for old in function.body for new in _built(old, repeated)]
+        function.body = [new for old in function.body for new in _built(old, repeated, shared)]
     for instruction in module.instructions():
         if instruction.code == op.LOAD_OBJECT and is_name(instruction.operand):
             instruction.code = op.LOAD_STRING
@@ -72,18 +83,34 @@ def _is_object(constant: Constant) -> bool:
     return isinstance(constant, tuple) or constant[:1] == bytes([FLOAT])
 
 
+def _names_constant(load: Instruction, store: Instruction) -> bool:
+    return (load.code, store.code) == (op.LOAD_OBJECT, op.STORE_GLOBAL)
+
+
 def _size(instruction: Instruction) -> int:
     return len(list(parts(instruction.operand))) if instruction.code == op.LOAD_OBJECT else 0
 
 
-def _built(instruction: Instruction, repeated: set[Constant]) -> Iterator[Instruction]:
+def _built(
+    instruction: Instruction, repeated: set[Constant], shared: set[Constant]
+) -> Iterator[Instruction]:
     constant = instruction.operand
-    if instruction.code == op.LOAD_OBJECT and repeated.intersection(list(parts(constant))[1:]):
-        for item in constant:
-            yield from _built(Instruction(op.LOAD_OBJECT, item), repeated)
-        yield Instruction(op.BUILD_TUPLE, len(constant))
-    else:
-        yield instruction
+    if instruction.code == op.LOAD_OBJECT and isinstance(constant, tuple):
+        inner = list(parts(constant))[1:]
+        needs_no_slots = not any(isinstance(part, bytes) for part in inner)
+        if repeated.intersection(inner) or (needs_no_slots and constant not in shared):
+            for item in constant:
+                yield from _built(_load(item), repeated, shared)
+            yield Instruction(op.BUILD_TUPLE, len(constant))
+            return
+    yield instruction
+
+
+def _load(constant: Constant) -> Instruction:
+    """The least whole numbers have opcodes of their own."""
+    if isinstance(constant, bytes) and constant[0] == INTEGER and 0 <= int(constant[2:]) < 48:
+        return Instruction(op.SMALL_INT + 16 + int(constant[2:]))
+    return Instruction(op.LOAD_OBJECT, constant)
 
 
 def _private(

@@ -31,7 +31,7 @@ def frame_of(function: Function) -> int:
 def _slots(function: Function) -> dict[int, int]:
     """Parameters and cells stay where the call puts them. Of the rest, the commonest go first."""
     slots = {local: local for local in (*range(function.parameters), *function.cells)}
-    live, rivals = _live(function), defaultdict(set)
+    live, rivals = live_locals(function), defaultdict(set)
     writes = [
         (i.operand, live[after]) for i, after in pairwise(function.body) if i.code in op.WRITES
     ]
@@ -48,7 +48,7 @@ def _slots(function: Function) -> dict[int, int]:
     return slots
 
 
-def _live(function: Function) -> dict[Instruction, set[int]]:
+def live_locals(function: Function) -> dict[Instruction, set[int]]:
     """The locals that may yet be read, before each instruction. A handler may run at any time."""
     body = function.body
     handlers = [i.operand for i in body if i.code == op.SETUP_EXCEPT]

@@ -1,4 +1,4 @@
-"""Merges a function into its only caller: each costs about 100 bytes of heap beside its code.
+"""Merges functions into their callers: each costs about 80 bytes of heap beside its code.
 
 The instructions and their order stay the same, so the results do too.
 """
@@ -18,8 +18,11 @@ from hil.bundle.stack import Stack, trace
 
 _SMALL_FRAME = 11  # words; a call takes a larger one from the heap (py/objfun.c)
 _LARGEST_FRAME = 42  # words; a fragmented heap must still have a gap for it
+_OVERHEAD = 50  # instructions that take as much heap as a function does beside its code
 _DELEGATION = [op.GET_ITER, op.LOAD_NONE, op.YIELD_FROM]
 _WITHOUT_CELL = {op.LOAD_DEREF: op.LOAD_FAST, op.STORE_DEREF: op.STORE_FAST}
+
+_Uses = dict[tuple[str, str] | None, list[Instruction]]
 
 
 def inline_comprehensions(module: Function) -> None:
@@ -33,13 +36,7 @@ def inline_comprehensions(module: Function) -> None:
 
 def inline_single_calls(module: Function, interface: Interface) -> None:
     """Private functions and methods: those used once are merged, and those never used dropped."""
-    uses: dict[tuple[str, str] | None, list[Instruction]] = defaultdict(list)
-    for function in module.walk():
-        for instruction in function.body:
-            if name := _private_name(instruction, interface):
-                uses[name].append(instruction)
-    homes = {instruction: function for function in module.walk() for instruction in function.body}
-    files = {function: name for name, file in split(module).items() for function in file.walk()}
+    uses, homes, files = _survey(module, interface)
     for owner, maker, store in sorted(_definitions(module), key=lambda d: len(d[1].operand.body)):
         name, callee = _private_name(store, interface), maker.operand
         others = [instruction for instruction in uses[name] if instruction is not store]
@@ -55,6 +52,55 @@ def inline_single_calls(module: Function, interface: Interface) -> None:
                 continue
             homes.update(dict.fromkeys(callee.body, caller))
         owner.body = [i for i in owner.body if i not in (maker, store)]
+
+
+def inline_small_functions(module: Function, interface: Interface) -> None:
+    """Those of which a copy in each caller takes less room than the function."""
+    uses, homes, files = _survey(module, interface)
+    for owner, maker, store in sorted(_definitions(module), key=lambda d: len(d[1].operand.body)):
+        name, callee = _private_name(store, interface), maker.operand
+        loads = [instruction for instruction in uses[name] if instruction is not store]
+        allowed = len(callee.body) + _OVERHEAD
+        if not name or callee.children() or len(loads) * (len(callee.body) - 4) > allowed:
+            continue
+        before = {homes[load]: homes[load].body for load in loads}
+        is_merged = all(files[callee] in (MAIN, files.get(caller)) for caller in before) and all(
+            homes[load] is not callee and _inline_call(homes[load], load, _copy(callee))
+            for load in loads
+        )
+        if is_merged and sum(len(f.body) - len(old) for f, old in before.items()) < allowed:
+            owner.body = [i for i in owner.body if i not in (maker, store)]
+            copies = {i: f for f in before for i in f.body if i.code in op.WITH_NAME}
+            for instruction in filter(lambda i: i not in homes, copies):
+                uses[_private_name(instruction, interface)].append(instruction)
+            for instruction in filter(homes.__contains__, callee.body):
+                if inner := _private_name(instruction, interface):
+                    uses[inner].remove(instruction)
+            homes |= copies
+        else:
+            for caller, body in before.items():
+                caller.body = body
+
+
+def _survey(
+    module: Function, interface: Interface
+) -> tuple[_Uses, dict[Instruction, Function], dict[Function, str]]:
+    """The uses of each private name, the function of each use, and the file of each function."""
+    homes = {i: f for f in module.walk() for i in f.body if i.code in op.WITH_NAME}
+    uses: _Uses = defaultdict(list)
+    for instruction in homes:
+        if name := _private_name(instruction, interface):
+            uses[name].append(instruction)
+    files = {function: name for name, file in split(module).items() for function in file.walk()}
+    return uses, homes, files
+
+
+def _copy(function: Function) -> Function:
+    copies = {instruction: replace(instruction) for instruction in function.body}
+    for copy in copies.values():
+        if copy.code in op.WITH_OFFSET:
+            copy.operand = copies[copy.operand]
+    return replace(function, body=list(copies.values()))
 
 
 def _makes_comprehension(instruction: Instruction) -> bool:
@@ -121,9 +167,11 @@ def _inline_call(caller: Function, load: Instruction, callee: Function) -> bool:
     )
     shared = {n: i for n, i in enumerate(sources) if i and _can_share(caller, i, call, callee, n)}
     stores = [Instruction(op.STORE_FAST, n) for n in reversed(range(count)) if n not in shared]
-    body = _relocated(
-        stores + _without_returns(callee), {n: i.operand for n, i in shared.items()}, caller
-    )
+    following = caller.body[caller.body.index(call) + 1 + len(after)]
+    ending = [following] if following.code == op.POP_TOP else []  # to meet a returned None
+    slots = {n: i.operand for n, i in shared.items()}
+    body = _relocated(stores + _without_returns(callee, ending), slots, caller)
+    after += ending
     edits: dict[Instruction, list[Instruction]] = {i: [] for i in (load, *shared.values(), *after)}
     edits[call] = body + _cleared(body, caller, [call, *after][-1])
     merged = replace(caller, body=_edited(caller.body, edits))
@@ -174,13 +222,13 @@ def _changes(body: list[Instruction], slot: int) -> bool:
     return any(i.code in op.WRITES and i.operand == slot for i in body)
 
 
-def _without_returns(function: Function) -> list[Instruction]:
+def _without_returns(function: Function, ending: list[Instruction]) -> list[Instruction]:
     """Each jumps to the end instead, having dropped what a loop left under the result."""
     stacks, end, body = trace(function), Instruction(op.LABEL), []
     for instruction in filter(stacks.__contains__, function.body):
         if instruction.code == op.RETURN:
             codes = [op.ROT_TWO, op.POP_TOP] * (len(stacks[instruction]) - 1)
-            body += [*map(Instruction, codes), Instruction(op.JUMP, end)]
+            body += [*map(Instruction, codes), *map(replace, ending), Instruction(op.JUMP, end)]
         else:
             body.append(instruction)
     return [*(body[:-1] if body[-1].operand is end else body), end]

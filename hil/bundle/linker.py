@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ground.errors import LinkError
+from hil.bundle.constructors import OVERLAY, names_in, take_constructors
 from hil.bundle.interface import LOADER, lazy_names
 from hil.bundle.overlays import LOADER_SOURCE, MARKER
 from hil.bundle.placement import MAIN, Graph, place, reached
@@ -38,22 +39,33 @@ def link_package(package: Path) -> str:
     for module in ("flight", *PUBLIC_MODULES):
         linker.include(module)
     files = linker.resolve_lazy_imports()
-    public, offered = linker.public_names(), dict[str, tuple[str, ...]]()
-    for name in public:
-        if file := files[linker.homes[name]]:
-            offered[file] = (*offered.get(file, ()), name)
-    aliases = ("flight.link", *PUBLIC_MODULES)
-    footer = _FOOTER.format(
-        public=public, modules=aliases, offered=tuple(offered.items()), loader=LOADER
-    )
-    transient = tuple(files[module] for module in linker.transient if files[module])
+    public = linker.public_names()
+    transient = (OVERLAY, *(files[module] for module in linker.transient if files[module]))
     parts = {MAIN: ast.parse(LOADER_SOURCE.format(transient=transient)).body}
     for module, statements in linker.statements.items():
-        parts.setdefault(files[module], ast.parse(MARKER.format(files[module])).body)
-        parts[files[module]] += statements
-    parts[MAIN] += ast.parse(footer).body
-    program = ast.Module([statement for part in parts.values() for statement in part], [])
+        parts.setdefault(files[module], _marker(files[module])).extend(statements)
+    parts[MAIN] += _footer({name: files[linker.homes[name]] for name in public})
+    main = parts.pop(MAIN)
+    rest = ast.Module([statement for part in parts.values() for statement in part], [])
+    program = ast.Module(main + rest.body, [])
+    if constructors := take_constructors(main, {*public, *lazy_names(program), *names_in(rest)}):
+        program.body += _marker(OVERLAY) + constructors
     return ast.unparse(shrink(program, {*public, *lazy_names(program), "__getattr__"})) + "\n"
+
+
+def _marker(overlay: str) -> list[ast.stmt]:
+    return ast.parse(MARKER.format(overlay)).body
+
+
+def _footer(files: dict[str, str]) -> list[ast.stmt]:
+    """Given the file of each public name."""
+    offered = tuple(
+        (overlay, tuple(name for name in files if files[name] == overlay))
+        for overlay in sorted({*files.values()} - {MAIN})
+    )
+    aliases = ("flight.link", *PUBLIC_MODULES)
+    footer = _FOOTER.format(public=tuple(files), modules=aliases, offered=offered, loader=LOADER)
+    return ast.parse(footer).body
 
 
 @dataclass

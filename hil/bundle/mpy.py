@@ -14,7 +14,7 @@ from hil.bundle import opcodes as op
 
 HEADER = b"M\x06\x00\x1f"
 GENERATOR = 1  # among a function's flags; the others are for *args, **kwargs and their defaults
-_STR, _BYTES, FLOAT, _TUPLE = 5, 6, 8, 10
+_STR, _BYTES, INTEGER, FLOAT, _TUPLE = 5, 6, 7, 8, 10
 _SHORT = {op.LOAD_FAST: op.SHORT_LOAD_FAST, op.STORE_FAST: op.SHORT_STORE_FAST}
 _LONGEST_NAME = 255  # bytes
 # Where the bits of each number lie in the bytes of a prelude (py/bc.h): the first, and the rest.

@@ -62,7 +62,8 @@ def test_no_allocation_fails_in_384_kib(crowd):
 
 @pytest.mark.parametrize("heap_kib", [224, 320], ids=["no storage", "no room to work"])
 def test_too_small_a_heap_is_refused_by_name(tmp_path, heap_kib):
-    (tmp_path / "flight.mpy").write_bytes(bundle.cached_bundle())
+    for name, content in bundle.cached_files().items():
+        (tmp_path / name).write_bytes(content)
     program = "import flight; flight.Monitor(flight.Config())"
     command = [*interpreter.micropython_command(), "-X", f"heapsize={heap_kib}K", "-c", program]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)

@@ -289,6 +289,20 @@ PROGRAMS = {
         _B = (1.0, ("a rather long string", 0.0, -0.0), (), "\\u00e9" * 2, -70000)
         def main(): return _A, _B, 1.0
     """),
+    "small functions in several callers, and results taken apart": (1, """
+        def _swapped(a, b): return b, a
+        def _note(log, item):
+            if item:
+                log.append(item)
+        def main():
+            log, x, y = [], 1, 0
+            for _ in range(3):
+                x, y = _swapped(x, y)
+                _note(log, x)
+            y, y = _swapped(x, y + 4)
+            _note(log, _swapped(y, 2))
+            return log, x, y
+    """),
     "jumps that outgrow one byte": (1, f"""
         def _long(x):
             {"x = x * 3 % 1001; " * 40}

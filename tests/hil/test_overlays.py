@@ -120,7 +120,7 @@ print(Snapshots("slot").load().status().tracks)
 
 @pytest.mark.parametrize("trouble", [None, "raise MemoryError"], ids=["absent", "no heap"])
 def test_a_failed_load_is_a_contained_fault(tmp_path, trouble):
-    install(tmp_path, {bundle.BUNDLE: bundle.cached_bundle()})
+    install(tmp_path, {n: c for n, c in bundle.cached_files().items() if "estimation" not in n})
     for name in ("stars", "priors") if trouble else ():
         (tmp_path / f"flight_estimation_{name}.py").write_text(trouble)
     assert run(tmp_path, INPUTS + "finish()").split() == ["False", "0", "2", "0"]
