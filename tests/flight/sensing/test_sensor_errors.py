@@ -104,3 +104,12 @@ def test_values_that_round_up_to_a_power_of_two_survive_on_micropython():
     call = f"{pose} + read_partials(no_partials({velocity}))[2]"
     found = on_micropython("flight.sensing.sensor_errors", call)
     np.testing.assert_allclose(found, spin + velocity + velocity, rtol=5e-4)
+
+
+def test_the_slow_turn_of_a_high_platform_survives_on_micropython():
+    """Its `struct` spoils half-precision values from 2^-15 to 2^-14."""
+    spin = 3.457e-5, -5.239e-5, 3.7e-5
+    call = f"read_pose(pack_pose((1.0, 0.0, 0.0, 0.0), {spin}, (0.0, 3.0, 0.0)))[4:7]"
+    np.testing.assert_allclose(
+        on_micropython("flight.sensing.sensor_errors", call), spin, rtol=1e-3
+    )
