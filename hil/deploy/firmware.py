@@ -9,8 +9,10 @@ from hil.deploy.board import Board
 from hil.deploy.files import Startup
 
 _KIB = 1024
-# On 64-bit MicroPython, where the default tables need what a heap of 384 KiB leaves free.
-_DEFAULT_HEAP, _HEAP_PER_TRACK, _HEAP_PER_DETECTION = 372 * _KIB, 6 * _KIB, _KIB // 2
+# Measured on 64-bit MicroPython. The code is flight.mpy with every overlay that stays loaded. The
+# working room is what the budgets' LEO sky needs beside all else, its gaps included.
+_CODE, _FIXED_STORAGE, _WORKING_ROOM = 149 * _KIB, 26 * _KIB, 96 * _KIB
+_HEAP_PER_TRACK, _HEAP_PER_DETECTION = 8 * _KIB, 384
 _SNAPSHOT_BASE, _SNAPSHOT_PER_TRACK = 12 * _KIB, 3 * _KIB
 _USED_BY_ATTRIBUTE = (
     "builtins.memoryview",
@@ -85,12 +87,8 @@ def needed_names(startup: Startup) -> list[str]:
 
 
 def heap_needed(config: Config) -> int:
-    default = Config()
-    return (
-        _DEFAULT_HEAP
-        + _HEAP_PER_TRACK * (config.max_tracks - default.max_tracks)
-        + _HEAP_PER_DETECTION * (config.max_detections - default.max_detections)
-    )
+    tables = _HEAP_PER_TRACK * config.max_tracks + _HEAP_PER_DETECTION * config.max_detections
+    return _CODE + _FIXED_STORAGE + tables + _WORKING_ROOM
 
 
 def shortcomings(firmware: Firmware, files: dict[str, bytes], config: Config) -> list[str]:
