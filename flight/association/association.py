@@ -67,6 +67,9 @@ class Association:
         waiting = [each for each in self.tracklets if each.count and each.nature == ON_ONE_PIXEL]
         self.fixed_sources.review(time, position, velocity, bool(waiting))
 
+    def is_full(self) -> bool:
+        return all(tracklet.count for tracklet in self.tracklets)
+
     def has_neighbour(self, tracklet: Tracklet) -> bool:
         direction = tracklet.direction.derivative(0)
         for other in self.tracklets:
@@ -82,10 +85,11 @@ class Association:
         before = len(free)
         released = yield from self.fixed_sources.match(sightings, light, free)
         self._journal.detections_fixed += before - len(free)
-        for index, nature in released:
+        for index, nature, interval in released:
             tracklet = self._vacancy()
             if tracklet:
-                tracklet.start(sightings[index], 0.0, bend_limit(_SLOW_TURN, 0.0), nature)
+                tracklet.start(sightings[index], 0.0, bend_limit(_SLOW_TURN, 0.0))
+                tracklet.nature, tracklet.interval = nature, interval
 
     def _forget_old(self, time: float) -> None:
         if self.frame_times[-1] >= time:  # the very first frames had a wild time, and were outvoted
@@ -126,7 +130,8 @@ class Association:
         for tracklet in self.tracklets:
             if not tracklet.count:
                 return tracklet
-        if all(tracklet.was_offered for tracklet in self.tracklets):  # or else one may soon be free
+        # One that is unconfirmed, or may be a pixel, will soon make way.
+        if not [t for t in self.tracklets if t.nature == ON_ONE_PIXEL or not t.was_offered]:
             self._journal.note_shedding()
         return None
 

@@ -106,8 +106,10 @@ class FixedSources:
 
     def match(
         self, sightings: "Sequence[Sighting]", light: "Sequence[Sequence[float]]", free: "list[int]"
-    ) -> "Job[list[tuple[int, int]]]":
-        """Take the sources' detections out of `free`. Returns those of any that prove objects."""
+    ) -> "Job[list[tuple[int, int, float]]]":
+        """Take the sources' detections out of `free`. Any that proves an object is released:
+        its detection, its nature, and the time since it was seen before.
+        """
         released = []
         unranged = [index for index in free if not sightings[index].distance] if self.count else []
         on_sky = {index: sightings[index].direction for index in unranged}
@@ -120,11 +122,12 @@ class FixedSources:
             if index < 0:
                 continue
             source = self._get(slot)
+            interval = (sightings[index].time - source.last) / (1 + source.strays)
             nature = self._follow(source, directions[index], sightings[index], light[index][0])
             self._put(slot, source)
             if nature:
                 self._remove(slot)
-                released.append((index, nature))
+                released.append((index, nature, interval))
             if nature or not source.strays:
                 free.remove(index)
             yield costs.MATCH_FIXED_SOURCE

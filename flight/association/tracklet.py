@@ -63,11 +63,11 @@ class Tracklet:
         self.seen = self.interval = self.variance = self.jerk = self.range_jerk = 0.0
         self.scatter = 1.0  # of the innovations over what was expected, for understated noise
 
-    def start(self, first: "Sighting", turn_rate: float, bend: float, nature: int = UNTOLD) -> None:
+    def start(self, first: "Sighting", turn_rate: float, bend: float) -> None:
         self.direction.start(
             first.time, first.direction, first.angle_variance, turn_rate + _RATE_UNKNOWN, bend
         )
-        self.track, self.nature = None, nature
+        self.track, self.nature = None, UNTOLD
         self.count = self.ranges = 0
         self.score, self.was_offered, self.is_dismissed = 0.0, False, False
         self.jerk, self.range_jerk, self.scatter = 0.0, 0.0, 1.0

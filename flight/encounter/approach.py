@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 # probability is not enough, since a poor orbit gives one too.
 _RULED_OUT_2D, _RULED_OUT_3D = 4.0, 4.5
 _BRIEF = 0.05  # rad of the orbit within which relative motion is straight
+_LONG = 0.25  # rad, over which it bends by more than a sagitta allows for
 _DURATION_SIGMAS = 5.0  # of the time of closest approach, within which any contact lies
 _STEADY = 0.1  # the relative speed's sigma over itself, up to which the 2D probability holds
 _DRIFTING = 0.1  # of the orbital speed: slower pairs are neighbours, and not merely ill known
@@ -67,6 +68,8 @@ class Approach:
         sigma_speed = sqrt(both[3][3] + both[4][4] + both[5][5])
         self.is_slow = self._duration > _BRIEF * self.pace or sigma_speed > _STEADY * self.speed
         drifts = self.is_slow and self.speed < _DRIFTING * norm(spacecraft.velocity)
+        # A fast pair whose time is merely ill known still meets in a plane, with the sagitta added.
+        self.may_linger = drifts or (self.is_slow and self._duration > _LONG * self.pace)
         self.doubt = "slow-encounter" if drifts else "too-uncertain"
 
     def earliest_contact(self) -> float:

@@ -122,11 +122,11 @@ class Search:
             return
         if not self._lingering:
             cautious = yield from self._approach(other)
-            if not (cautious.is_slow and cautious.may_touch(within)):
+            if not (cautious.may_linger and cautious.may_touch(within)):
                 return
             self.clear_until = min(self.clear_until, cautious.time - within)
         best = yield from self._approach(self._best)
-        doubt = best.doubt if best.is_slow and best.may_touch(within) else "possible-manoeuvre"
+        doubt = best.doubt if best.may_linger and best.may_touch(within) else "possible-manoeuvre"
         if not self._lingering or doubt != "possible-manoeuvre":
             self._lingering = conjunction = yield from best.judge(threshold=NEVER)
             conjunction.verdict, conjunction.doubt, conjunction.slow = "unjudged", doubt, 1

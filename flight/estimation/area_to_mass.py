@@ -8,18 +8,35 @@ heavy-tailed mixture of Gaussians (Gaussian sum approximation: Alspach and Soren
 
 from math import exp, log
 
+from flight.constants import EARTH_RADIUS, MU_EARTH
+from flight.maths.vector import dot, norm
+from flight.orbits.forces import drag_per_speed_squared
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from flight.orbits.propagator import State
+
 _GROWTH = 4.0  # from one component's ratio to the next; with the spread below they overlap
 # Each is this much less common than the one before, down to the second figure. So one object in
 # twenty-five is over ten times as light as a typical one, and one in eighty has some 5 m^2/kg.
 _RARER, _RAREST = 0.12, 0.015
 _SPREAD = 0.7  # of each, over its mean
+_ACTIVE_SUN = 3.0  # times the moderate one's density
+_LASTING_DRAG = 1e-7  # km/s^2; four times this brings an object down within a day
+_SLIGHTEST = 0.03  # of the wide prior, which leaves room for usual objects on their last days
 _LEAST = 1e-4  # m^2/kg; a configured ratio of zero is taken as this
 
 
-def wide_sigmas(largest: float) -> "tuple[float, float]":
-    """For radiation pressure, and for drag, where an active Sun may add to a light object."""
+def wide_sigmas(largest: float, state: "State") -> "tuple[float, float]":
+    """For radiation pressure, and for drag.
+
+    An active Sun may add to a light object's drag, but in a low orbit no such object lasts.
+    """
     sigma = max(largest, _LEAST) / 3.0
-    return sigma, 2.0 * sigma
+    inverse_axis = 2.0 / norm(state.position) - dot(state.velocity, state.velocity) / MU_EARTH
+    height = 1.0 / max(inverse_axis, 1e-6) - EARTH_RADIUS
+    lasting = _LASTING_DRAG / (drag_per_speed_squared(height) * MU_EARTH / (EARTH_RADIUS + height))
+    return sigma, min(_ACTIVE_SUN * sigma, max(lasting, _SLIGHTEST * sigma))
 
 
 def posterior(

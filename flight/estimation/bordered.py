@@ -31,7 +31,7 @@ SIZE = FIRST_TERM + TERMS
 
 def measurement_update(
     bordered: "Triangle", by_state: "Sequence[float]", by_bias: "Sequence[float]"
-) -> "Job[float]":
+) -> float:
     """One scalar measurement of unit variance. Returns the logarithm of its innovation's variance.
 
     With the partials h by the state, and d by the biases after minus the residual, w = M h + d and
@@ -44,8 +44,11 @@ def measurement_update(
     for index in range(len(by_bias)):
         gain[RESIDUAL + index] += by_bias[index]
     bordered.add_outer(-1.0 / variance, gain)
-    yield costs.PROJECTED_ROW * bordered.size + costs.OUTER_ELEMENT * packed_size(bordered.size)
     return log(variance)
+
+
+def measurement_cost(bordered: "Triangle") -> int:
+    return costs.PROJECTED_ROW * bordered.size + costs.OUTER_ELEMENT * packed_size(bordered.size)
 
 
 def eliminate(bordered: "Triangle", start: int, sigmas: "Sequence[float]") -> "Job[float]":

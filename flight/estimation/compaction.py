@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from flight.orbits.propagator import State
     from flight.sensing.sightings import Sightings
 
-POINTS = 34  # that a track holds
-_MOST_KEPT = POINTS - 9  # which leaves room for a few windows before the next compaction
+POINTS = 32  # that a track holds
+_MOST_KEPT = POINTS - 7  # which leaves room for three windows before the next compaction
 _NEWEST_KEPT = 4  # unmerged, so that the epoch stays at the last observation
 _WIDEST_TURN = 0.2  # rad of the line of sight between two points that may merge
 _WIDEST_ARC = 0.7  # rad of the faster of the two orbits

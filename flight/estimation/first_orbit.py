@@ -1,9 +1,7 @@
 """An orbit for a track that has none: candidates, each tried against all the points."""
 
 from flight.constants import EARTH_RADIUS, MU_EARTH
-from flight.estimation.range_scan import scan_ranges
 from flight.estimation.refinement import try_refine
-from flight.estimation.three_positions import orbit_from_positions
 from flight.maths import costs
 from flight.maths.symmetric import quadratic_form
 from flight.maths.triangle import leading_block
@@ -45,6 +43,10 @@ def geometric_orbit(points: "Sightings", count: int) -> "Job[State | None]":
             times.insert(0, time)
             positions.insert(0, position)
     yield costs.READ_SIGHTING * count
+    if len(times) < 3:
+        return None
+    from flight.estimation.three_positions import orbit_from_positions
+
     try:
         time, position, velocity = yield from orbit_from_positions(times, positions)
     except ValueError:
@@ -85,6 +87,8 @@ def first_orbit(
 
 def _scan(points: "Sightings", count: int) -> "Job[tuple[list[State], list[State]]]":
     """Candidates from a few directions, spread over the latest pass."""
+    from flight.estimation.range_scan import scan_ranges
+
     recent = [i for i in range(count) if points.time(count - 1) - points.time(i) < _SCAN_ARC]
     spread = {(len(recent) - 1) * k // (_MOST_DIRECTIONS - 1) for k in range(_MOST_DIRECTIONS)}
     chosen = [points.get(recent[k]) for k in sorted(spread)]

@@ -1,6 +1,5 @@
 """All that a fit assumes, apart from its points."""
 
-from flight.estimation.area_to_mass import wide_sigmas
 from flight.estimation.calibration import SharedCalibration
 from flight.orbits.forces import Forces
 from flight.runtime.clock import NEVER
@@ -27,7 +26,7 @@ class Model:
         self.calibration.configure(config)
         self.platform_sigma = 1e-3 * config.platform_sigma_m
         self.area_to_mass = config.area_to_mass_m2_kg
-        self.surface_sigmas = wide_sigmas(max(config.max_area_to_mass_m2_kg, self.area_to_mass))
+        self.max_area_to_mass = max(config.max_area_to_mass_m2_kg, self.area_to_mass)
         self.burn_sigma = 1e-3 * config.late_burn_m_s / _BURN_SIGMAS
 
 

@@ -7,6 +7,7 @@ Its estimate there is the orbit (the iterated filter of Bell and Cathey, 1993).
 from array import array
 from math import sqrt
 
+from flight.estimation.area_to_mass import wide_sigmas
 from flight.estimation.bordered import RESIDUAL, SIZE, eliminate
 from flight.estimation.calibration import solved
 from flight.estimation.solution import (
@@ -20,7 +21,6 @@ from flight.maths import costs
 from flight.maths.symmetric import cholesky, inner, quadratic_form, whiten
 from flight.maths.triangle import Triangle, leading_block
 from flight.maths.vector import add, add_scaled, dot, norm, scale, subtract, unit
-from flight.orbits.forces import noise_densities, seconds_per_radian
 from flight.orbits.propagator import State, advance, difference
 from flight.orbits.variational import spread
 
@@ -28,7 +28,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from flight.estimation.measurement import Equation
     from flight.estimation.model import Assumptions
     from flight.maths.jobs import Job
     from flight.sensing.sightings import Sighting, SightingList, Sightings
@@ -74,7 +73,9 @@ class Fit:
         assumed, count = self.assumed, len(self.residuals)
         first, last = points.get(0), points.get(count - 1)
         start = yield from advance(assumed.model.forces, reference, first.time)
-        self.sweep = sweep = Sweep(assumed, start, _a_priori(assumed, start, first), first)
+        self.sweep = sweep = Sweep(
+            assumed, start, _a_priori(assumed, start, first, reference), first
+        )
         has_burns = assumed.evidence is not None and assumed.model.burn_sigma
         burns = [last.time - age * (last.time - first.time) for age in _BURN_AGES if has_burns]
         for index in range(count):
@@ -82,8 +83,7 @@ class Fit:
             while burns and burns[0] < point.time:
                 yield from sweep.allow_burn(burns.pop(0))
             if index not in self.rejected:
-                found = yield from sweep.take(point)
-                self.residuals[index] = _squared_residual(found, sweep.arc.state, last.time)
+                self.residuals[index] = yield from sweep.take(point, last.time)
         yield from sweep.arc.advance(last.time)
         self._own_sigmas = yield from sweep.finish()
         before, self.reference = points.get(count - 2), sweep.arc.state
@@ -198,34 +198,18 @@ def is_linear(state: State, correction: "Sequence[float]", observer: "Sequence[f
     return norm(correction[:3]) < _OBSERVABLE_RANGE * norm(subtract(state.position, observer))
 
 
-def _a_priori(assumed: "Assumptions", start: State, first: "Sighting") -> Triangle:
+def _a_priori(assumed: "Assumptions", start: State, first: "Sighting", end: State) -> Triangle:
     model, is_full = assumed.model, assumed.evidence is not None
     position = _RANGE_DAMPING * norm(subtract(start.position, first.observer)) + 1.0
-    sigmas = (position,) * 3 + (_SPEED_DAMPING,) * 3 + (model.surface_sigmas if is_full else (0, 0))
+    sigmas = (
+        (position,) * 3
+        + (_SPEED_DAMPING,) * 3
+        + (wide_sigmas(model.max_area_to_mass, end) if is_full else (0, 0))
+    )
     lower = [[0.0] * index + [float(sigma * sigma)] for index, sigma in enumerate(sigmas)]
     # The ratios' prior is a true one, and lies about the typical object's.
     lower.append([0.0] * 6 + [is_full * (model.area_to_mass - ratio) for ratio in start.surface])
     return Triangle(lower + [[]] * (SIZE - RESIDUAL - 1) * is_full)
-
-
-def _squared_residual(found: "Sequence[Equation]", state: State, end: float) -> float:
-    """A large one may be the forces left out, rather than the point's own fault."""
-    total = sum([equation[0] * equation[0] for equation in found])
-    if total < 0.25 * _OUTLIER:
-        return total
-    drift = _drift_variance(state, end - state.time)
-    return sum([residual * residual / (1.0 + drift * dot(by, by)) for residual, by, _ in found])
-
-
-def _drift_variance(state: State, age: float) -> float:
-    """How far the unmodelled forces may have taken the object from the reference, `age` earlier.
-
-    It is q t^3 / 3 for a free particle. In orbit, noise across the track saturates after some three
-    radians, and noise along it grows to three times that error (Clohessy and Wiltshire, 1960).
-    """
-    turned = age / seconds_per_radian(norm(state.position))
-    across, along = noise_densities(state.position, norm(state.velocity), state.surface)
-    return age**3 * (across / (1.0 + (turned / 3.0) ** 2) + along * min(turned, 3.0) ** 2) / 3.0
 
 
 def _worst_outlier(residuals: "Sequence[float]", trusted: int) -> "int | None":

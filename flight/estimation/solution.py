@@ -2,7 +2,7 @@
 
 from collections import namedtuple
 
-from flight.estimation.area_to_mass import posterior
+from flight.estimation.area_to_mass import posterior, wide_sigmas
 from flight.estimation.bordered import FIRST_TERM, RESIDUAL, SIZE, back_substitute, eliminate
 from flight.maths import costs
 from flight.maths.triangle import add_to_diagonal, packed_size
@@ -45,11 +45,12 @@ def with_population_prior(
     covariance, correction = bordered.copy(RESIDUAL), solution.correction
     if assumed.evidence is None:
         return Solution(correction, covariance, *solution[2:])
+    sigmas = wide_sigmas(model.max_area_to_mass, reference)
     for index in range(2):
         column = covariance.times([float(row == 6 + index) for row in range(RESIDUAL)])
         variance, mean = column[6 + index], reference.surface[index] + correction[6 + index]
         new_mean, new_variance = posterior(
-            mean, variance, model.area_to_mass, model.surface_sigmas[index], _SPREADS[index]
+            mean, variance, model.area_to_mass, sigmas[index], _SPREADS[index]
         )
         # All else follows by its regression on that ratio.
         gain = (new_mean - mean) / variance

@@ -39,7 +39,7 @@ _GATE = 5.0  # sigmas
 # of this many frames has a 31st of one frame's variance, and the limit is on its chi-square.
 _FRAMES, _STEP = 16.0, 30.0 / 31.0
 _QUIET = 0.1  # of the limit, below which no step has begun
-_LEAST_STEP = 4.0 * ARCSEC  # a slow bending that the calibration has no term for stays below this
+_LEAST_STEP = 6.0 * ARCSEC  # a slow bending that the calibration has no term for stays below this
 
 
 class StarReferences:

@@ -7,13 +7,14 @@ caller, since only the cautious covariance allows for them.
 
 from math import sqrt
 
-from flight.estimation.bordered import SIZE, eliminate, measurement_update
+from flight.estimation.bordered import SIZE, eliminate, measurement_cost, measurement_update
 from flight.estimation.calibration import STEPPING
 from flight.estimation.measurement import equations
 from flight.maths import costs
 from flight.maths.matrix import rows
 from flight.maths.symmetric import inner
 from flight.maths.vector import dot, norm, scale, subtract, unit
+from flight.orbits.forces import noise_densities, seconds_per_radian
 from flight.orbits.variational import Arc
 
 TYPE_CHECKING = False
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from flight.sensing.sightings import Sighting
 
 _SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
+_LARGE = 6.0  # a smaller squared residual is far from an outlier, and needs no excuse
 _FELT = 0.05  # of a point's sigma; a smaller platform error changes no result by 1%
 
 
@@ -46,30 +48,17 @@ class Sweep:
         if assumed.evidence is not None:
             self._add_own_biases(state, first)
 
-    def take(self, point: "Sighting") -> "Job[list[Equation]]":
-        """The time and measurement updates. Returns the equations, less the sensor's errors."""
-        assumed = self._assumed
+    def take(self, point: "Sighting", end: float = 0.0) -> "Job[float]":
+        """The time and measurement updates. Returns the point's normalised squared residual.
+
+        A large one may be the forces left out before the time `end`, and is then excused.
+        """
         yield from self.arc.advance(point.time)
-        found = equations(
-            self.arc.state, point, assumed.model.platform_sigma, assumed.variance_factor
-        )
-        x, y, z = rows(self.arc.transition[:3])
-        yield costs.EQUATIONS * len(found)
-        for index in range(len(found)):
-            residual, by_position, by_sensor = found[index]
-            corrected = residual - inner(by_sensor, assumed.estimate)
-            if assumed.evidence is None:
-                by_bias = [-corrected]
-            else:
-                by_bias = [-residual] + by_sensor + self._own_partials(point, found[index])
-            a, b, c = by_position
-            by_state = [a * x[j] + b * y[j] + c * z[j] for j in range(8)]
-            log_variance = yield from measurement_update(self.bordered, by_state, by_bias)
-            self.log_determinant += log_variance
-            found[index] = corrected, by_position, by_sensor
-        self.equations += len(found)
-        self.is_ranged |= point.distance > 0.0
-        return found
+        squared = self._measure(point, max(end - point.time, 0.0))
+        count = 3 if point.distance else 2
+        self.equations, self.is_ranged = self.equations + count, self.is_ranged or count == 3
+        yield count * (costs.EQUATIONS + measurement_cost(self.bordered))
+        return squared
 
     def allow_burn(self, time: float) -> "Job[None]":
         """Add three biases for an impulse at this time."""
@@ -88,6 +77,27 @@ class Sweep:
         log_determinant = yield from eliminate(bordered, size, self._sigmas)
         self.log_determinant += log_determinant
         return bordered.copy(size) if self._sigmas else bordered
+
+    def _measure(self, point: "Sighting", age: float) -> float:
+        assumed, state = self._assumed, self.arc.state
+        x, y, z = rows(self.arc.transition[:3])
+        squares = []
+        for equation in equations(
+            state, point, assumed.model.platform_sigma, assumed.variance_factor
+        ):
+            residual, by_position, by_sensor = equation
+            corrected = residual - inner(by_sensor, assumed.estimate)
+            if assumed.evidence is None:
+                by_bias = [-corrected]
+            else:
+                by_bias = [-residual] + by_sensor + self._own_partials(point, equation)
+            a, b, c = by_position
+            by_state = [a * x[j] + b * y[j] + c * z[j] for j in range(8)]
+            self.log_determinant += measurement_update(self.bordered, by_state, by_bias)
+            squares.append((corrected * corrected, dot(by_position, by_position)))
+        is_large = sum([square for square, _ in squares]) > _LARGE
+        drift = _drift_variance(state, age) if is_large else 0.0
+        return sum([square / (1.0 + drift * weight) for square, weight in squares])
 
     def _add_own_biases(self, state: "State", first: "Sighting") -> None:
         assumed = self._assumed
@@ -112,3 +122,14 @@ class Sweep:
         if self._has_step and point.time < self._assumed.step_time:
             partials += [by_sensor[term] for term in STEPPING]
         return partials
+
+
+def _drift_variance(state: "State", age: float) -> float:
+    """How far the unmodelled forces may have taken the object from the reference, `age` earlier.
+
+    It is q t^3 / 3 for a free particle. In orbit, noise across the track saturates after some three
+    radians, and noise along it grows to three times that error (Clohessy and Wiltshire, 1960).
+    """
+    turned = age / seconds_per_radian(norm(state.position))
+    across, along = noise_densities(state.position, norm(state.velocity), state.surface)
+    return age**3 * (across / (1.0 + (turned / 3.0) ** 2) + along * min(turned, 3.0) ** 2) / 3.0

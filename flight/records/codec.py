@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     Record = TypeVar("Record", bound=Message)
 
 FIRST_TELEMETRY_APID = 0x100
+_LARGEST_SINGLE = 3.4e38
 CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own CRC
 
 
@@ -34,6 +35,8 @@ def pack_fields(message: "Message") -> bytes:
         kind, value = field[1], getattr(message, field[0])
         if kind == "I" and message.APID >= FIRST_TELEMETRY_APID:
             value &= 0xFFFFFFFF  # a counter wraps
+        if kind == "f" and abs(value) > _LARGEST_SINGLE and message.APID >= FIRST_TELEMETRY_APID:
+            value *= float("inf")  # as MicroPython does unasked
         if isinstance(kind, str):
             parts.append(pack(">" + kind, *value) if len(kind) > 1 else pack(">" + kind, value))
         elif isinstance(kind, tuple):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _WORKING_WORDS = 3000  # that jobs and their garbage need, in pieces of a useful size
 _PACKING_BYTES = 2048
-_SPARED_WORDS = 4096  # the most that jobs hold, and a little more
+_SPARED_WORDS = 6000  # the most that jobs hold, and a little more
 
 
 def allocate_with_room(allocate: "Callable[[], None]") -> None:

@@ -7,7 +7,8 @@
     11        the range bias, km
 
 A detection keeps its frame's pose. A normal point keeps the partials themselves, since those, and
-not attitudes, average linearly when points merge. Half precision is 0.03 arcsec of 60.
+not attitudes, average linearly when points merge. Both are packed as integers, since
+MicroPython rounds some half-precision floats wrongly.
 """
 
 from math import sqrt
@@ -27,11 +28,12 @@ if TYPE_CHECKING:
 TERMS, ANNUAL, CLOCK, RANGE_BIAS = 12, 9, 10, 11
 
 # The sensor's attitude, then its angular velocity and the platform's velocity in GCRF.
-_POSE, POSE_SIZE = "<4f6e", 28
+_POSE, POSE_SIZE = "<4f6h", 28
 # The clock's partials on the two axes across the direction, the platform's velocity, and each
 # axis's partials by the misalignment; then in single bytes those by terms 3 to 9. The clock's hold
 # only the turning of the attitude: the rest depends on the object's orbit.
-_PARTIALS, PARTIALS_SIZE = "<11e14b", 36
+_PARTIALS, PARTIALS_SIZE = "<11h14b", 36
+_TURN_STEP, _SPIN_STEP, _SPEED_STEP = 2.0**-14, 4e-6, 1e-3  # the last two in rad/s and km/s
 _DRIFT_STEP, _ANNUAL_STEP = 1.0 / 120.0, 1e-6  # which round by 0.04 arcsec of 10, and by 0.1
 
 
@@ -41,11 +43,16 @@ def annual_aberration(time: float) -> "Vector":
 
 
 def pack_pose(attitude: "Sequence[float]", spin: "Vector", velocity: "Vector") -> bytes:
-    return pack(_POSE, *(tuple(attitude) + tuple(spin) + tuple(velocity)))
+    return pack(
+        _POSE, *(tuple(attitude) + _steps(spin, _SPIN_STEP) + _steps(velocity, _SPEED_STEP))
+    )
 
 
 def read_pose(sensor: bytes) -> "tuple[float, ...]":
-    return unpack(_POSE, sensor)
+    values = unpack(_POSE, sensor)
+    return (
+        values[:4] + tuple(scale(_SPIN_STEP, values[4:7])) + tuple(scale(_SPEED_STEP, values[7:]))
+    )
 
 
 def sensor_partials(
@@ -72,12 +79,12 @@ def read_partials(sensor: bytes) -> "tuple[list[float], list[float], Vector]":
     """Both axes' partials by all the terms, and the platform's velocity."""
     values = unpack(_PARTIALS, sensor)
     first, second = [
-        list(values[5 + 3 * axis : 8 + 3 * axis])
+        list(scale(_TURN_STEP, values[5 + 3 * axis : 8 + 3 * axis]))
         + [_DRIFT_STEP * value for value in values[11 + 7 * axis : 17 + 7 * axis]]
-        + [_ANNUAL_STEP * values[17 + 7 * axis], values[axis], 0.0]
+        + [_ANNUAL_STEP * values[17 + 7 * axis], _SPIN_STEP * values[axis], 0.0]
         for axis in (0, 1)
     ]
-    return first, second, values[2:5]
+    return first, second, scale(_SPEED_STEP, values[2:5])
 
 
 def mean_partials(direction: "Vector", parts: "Sequence[tuple[float, Vector, bytes]]") -> bytes:
@@ -98,11 +105,18 @@ def mean_partials(direction: "Vector", parts: "Sequence[tuple[float, Vector, byt
 
 
 def _packed(first: "Sequence[float]", second: "Sequence[float]", velocity: "Vector") -> bytes:
-    values = [first[CLOCK], second[CLOCK]] + list(velocity) + list(first[:3]) + list(second[:3])
+    values = _steps((first[CLOCK], second[CLOCK]), _SPIN_STEP) + _steps(velocity, _SPEED_STEP)
+    values += _steps(first[:3], _TURN_STEP) + _steps(second[:3], _TURN_STEP)
     for partials in first, second:
-        values += [round(partial / _DRIFT_STEP) for partial in partials[3:ANNUAL]]
-        values.append(round(partials[ANNUAL] / _ANNUAL_STEP))
+        values += _steps(partials[3:ANNUAL], _DRIFT_STEP) + (
+            round(partials[ANNUAL] / _ANNUAL_STEP),
+        )
     return pack(_PARTIALS, *values)
+
+
+def _steps(values: "Sequence[float]", step: float) -> "tuple[int, ...]":
+    """Only a spin can pass the limit, at 7.5 degrees a second."""
+    return tuple([max(-32767, min(round(value / step), 32767)) for value in values])
 
 
 def _true_longitude(position: "Vector", velocity: "Vector") -> "tuple[float, float]":

@@ -24,7 +24,7 @@ _MEASURED, _MEASURED_SIZE = "<3if2h", 20  # the direction, the range, and the va
 _PLACE, _PLACE_SIZE = "<d3i", 20  # the time and the observer
 KM_STEP, UNIT_STEP, _LOG_STEP = 2.0**-14, 2.0**-31 * 1.000001, 2.0**-9
 FARTHEST_OBSERVER = 130000.0  # km
-_EXPOSURES = 40  # frames remembered: a window of 16 may miss every other one
+_EXPOSURES = 32  # frames remembered: a window of 16 may miss two in five
 _LAST_TO_GO = 4  # those of them that may be overwritten before every window is looked at again
 
 

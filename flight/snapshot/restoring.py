@@ -22,6 +22,8 @@ def restore(file: "Any", version: int, monitor: "Monitor") -> None:
     """Fill a new monitor. Raises an exception of any kind where the bytes make none."""
     journal, table = monitor._journal, monitor._table
     time_ns, table.last_number, *counters = _read(file, MONITOR)
+    if not abs(time_ns) < 1e9 * _LATEST:
+        raise ValueError
     for name, value in zip(COUNTERS, counters):
         setattr(journal, name, value)
     if version > 1:

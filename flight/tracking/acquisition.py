@@ -7,7 +7,7 @@ from flight.estimation.first_orbit import FEWEST_FROM_ANGLES, first_orbit, leave
 from flight.estimation.model import Assumptions
 from flight.maths.vector import norm, subtract
 from flight.orbits.forces import seconds_per_radian
-from flight.tracking.adoption import adopt, assumptions, refit
+from flight.tracking.adoption import WORST_NOISE, adopt, assumptions, refit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 KEPT_WITHOUT_ORBIT = 11  # a short table makes first orbits cheap
-WORST_NOISE = 100.0  # reduced chi-square beyond which no first orbit is believed
 _RESCAN_GROWTH = 2.0  # of the arc, before the ranges are scanned again
 # From angles alone, a poor fit is more often the wrong orbit than understated noise, until this
 # many detections have made it so good that no other orbit could be. These are its limits.

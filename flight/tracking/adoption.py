@@ -7,7 +7,6 @@ from flight.estimation.model import Assumptions
 from flight.estimation.refinement import refine, try_refine
 from flight.maths import costs
 from flight.orbits.variational import Orbit
-from flight.tracking.identification import identify
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
 RUN_OF_OUTLIERS = 3  # this many of the newest points off the orbit are no chance
 _TRUSTED_FROM = 12  # points in a fit before its verdict on each is final
 _TELLING_FREEDOM = 12  # for a chi-square that measures the noise to 40%
+_IMPROBABLE = 5.0  # normal deviates of chi-square
+WORST_NOISE = 100.0  # reduced chi-square beyond which no first orbit is believed
 _REWEIGH = 1.25  # a larger rise of the variance factor is worth another fit
 
 
@@ -41,6 +42,12 @@ def refit(
     return try_refine(assumed, track.points, count, guess or track.state(), min(trusted, count))
 
 
+def is_sound(fit: "Fit", track: "Track", count: int, deviates: float = _IMPROBABLE) -> bool:
+    if all(count - back in fit.rejected for back in range(1, RUN_OF_OUTLIERS + 1)):
+        return False
+    return fit.is_plausible(deviates, track.noise or WORST_NOISE)
+
+
 def adopt(table: "TrackTable", track: "Track", fit: "Fit", count: int) -> "Job[int]":
     """Store a fit, and drop its outliers for good. Returns how many of the points are left."""
     reduced, factor, cautious = fit.reduced_chi_square(), 1.0, fit.covariance
@@ -52,7 +59,10 @@ def adopt(table: "TrackTable", track: "Track", fit: "Fit", count: int) -> "Job[i
             fit.assumed.variance_factor = factor
             fit = yield from refine(fit.assumed, track.points, count, fit.state)
         cautious = yield from fit.cautious()
-        yield from identify(table, track, fit)
+        if track.asset or [asset for asset in table.assets[1:] if asset.count]:
+            from flight.tracking.identification import identify
+
+            yield from identify(table, track, fit)
     track.note_noise(reduced, is_whole and fit.freedom >= _TELLING_FREEDOM, factor)
     orbits = Orbit(fit.state, fit.covariance), Orbit(fit.state, cautious)
     publish(table, track, orbits, fit.bordered, fit.correction, fit.terms)

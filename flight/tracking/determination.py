@@ -9,10 +9,9 @@ from flight.estimation.solution import corrected, with_population_prior
 from flight.maths import costs
 from flight.orbits.propagator import advance, difference
 from flight.orbits.variational import Orbit
+from flight.runtime.clock import NEVER
 from flight.tracking.acquisition import acquire
-from flight.tracking.adoption import adopt, assumptions, publish, refit
-from flight.tracking.diagnosis import can_tell, cost, diagnose, is_rough_sensor, is_sound
-from flight.tracking.linkage import link
+from flight.tracking.adoption import adopt, assumptions, is_sound, publish, refit
 from flight.tracking.table import FEWEST_POINTS
 from flight.tracking.track import NEWS, ROUTINE, SEQUENTIAL, SUSPECT
 
@@ -22,7 +21,9 @@ if TYPE_CHECKING:
     from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
 
-_KEPT_WITH_ORBIT = POINTS - 11  # which holds six passes, and leaves room for three windows
+_KEPT_WITH_ORBIT = POINTS - 10  # which holds four passes, and leaves room for five windows
+_NEVER_GOOD = 2.0  # reduced chi-square
+_TELLING_POINTS = 6  # three windows, in which a jump and a ramp part, and others have had their say
 _SURPRISE = 16.0  # chi-square of new points beyond twice their number of equations
 _SHARE_UNFITTED, _LONGEST_UNFITTED = 0.5, 300.0  # of the arc, and s
 
@@ -30,7 +31,7 @@ _SHARE_UNFITTED, _LONGEST_UNFITTED = 0.5, 300.0  # of the arc, and s
 def determine(table: "TrackTable", track: "Track", kind: int) -> "Job[None]":
     """Bring the orbit up to the points that the track holds now. More may come meanwhile."""
     count = track.points.count
-    if count < FEWEST_POINTS or (track.stage == SUSPECT and not can_tell(table, track)):
+    if count < FEWEST_POINTS or (track.stage == SUSPECT and not _can_tell(table, track)):
         return
     if not track.has_orbit:
         count = yield from acquire(table, track, count)
@@ -39,6 +40,8 @@ def determine(table: "TrackTable", track: "Track", kind: int) -> "Job[None]":
             track.note_new_orbit(table.journal.time, is_news=True)
             yield from _make_room(table, track, count)
         elif _is_short_arc(table, track):
+            from flight.tracking.linkage import link
+
             yield from link(table, track)
     elif kind != SEQUENTIAL or track.stage == SUSPECT:
         yield from _refit(table, track, count, is_news=kind == NEWS)
@@ -63,26 +66,41 @@ def _is_short_arc(table: "TrackTable", track: "Track") -> bool:
 
 def _refit(table: "TrackTable", track: "Track", count: int, is_news: bool) -> "Job[None]":
     fit = yield from refit(assumptions(table, track), track, count)
-    is_accepted = fit and is_sound(fit, track, count)
-    if fit and not is_accepted and (yield from is_rough_sensor(table, track, fit)):
-        is_accepted = True
-        track.forget_noise()
-    if fit and is_accepted:
-        count = yield from adopt(table, track, fit, count)
-        del fit
-        track.establish()
-        track.note_new_orbit(table.journal.time, is_news or track.doubt != "none")
-        yield from _make_room(table, track, count)
-        return
-    if fit is None and track.is_young():  # more likely a poor first orbit than a burn
-        table.restart(track, track.points.count)
-        track.want_fit(table.journal.time)
-        return
-    misfit = cost(fit)
+    if not (fit and is_sound(fit, track, count)):
+        from flight.tracking.diagnosis import cost, diagnose, is_rough_sensor
+
+        if fit and (yield from is_rough_sensor(table, track, fit)):
+            track.forget_noise()
+        else:
+            misfit, fit = cost(fit), None
+            if _doubt_orbit(table, track, misfit) and _can_tell(table, track):
+                yield from diagnose(table, track, count, misfit)
+            return
+    count = yield from adopt(table, track, fit, count)
     del fit
+    track.establish()
+    track.note_new_orbit(table.journal.time, is_news or track.doubt != "none")
+    yield from _make_room(table, track, count)
+
+
+def _doubt_orbit(table: "TrackTable", track: "Track", misfit: float) -> bool:
+    """Returns whether the orbit was once good enough to leave something to explain."""
+    if track.is_young() and (misfit == NEVER or track.noise > _NEVER_GOOD):
+        # More likely a poor first orbit than a burn: an early outlier passes for noise at first.
+        table.restart(track, track.points.count - 2 * (misfit < NEVER))
+        track.want_fit(table.journal.time)
+        return False
     track.suspect()
-    if can_tell(table, track):
-        yield from diagnose(table, track, count, misfit)
+    return True
+
+
+def _can_tell(table: "TrackTable", track: "Track") -> bool:
+    """Whether enough has come since the last good point, or no more will."""
+    journal = table.journal
+    is_last_chance = (
+        not track.is_followed or track.is_filling() or journal.flushed_at == journal.time
+    )
+    return is_last_chance or track.points_after(track.agreed_until) >= _TELLING_POINTS
 
 
 def _update(table: "TrackTable", track: "Track", count: int) -> "Job[bool]":

@@ -6,11 +6,9 @@ A burn bends one track. A step of the sensor shifts every track and every star a
 from flight.estimation.bordered import RESIDUAL
 from flight.estimation.calibration import STEPPING, no_evidence
 from flight.estimation.model import Assumptions
-from flight.estimation.refinement import try_refine
 from flight.runtime.clock import NEVER
-from flight.sensing.sightings import SightingList
-from flight.tracking.acquisition import KEPT_WITHOUT_ORBIT, WORST_NOISE
-from flight.tracking.adoption import RUN_OF_OUTLIERS, assumptions, refit
+from flight.tracking.acquisition import KEPT_WITHOUT_ORBIT
+from flight.tracking.adoption import RUN_OF_OUTLIERS, assumptions, is_sound, refit
 from flight.tracking.track import SUSPECT
 
 TYPE_CHECKING = False
@@ -20,8 +18,7 @@ if TYPE_CHECKING:
     from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
 
-_IMPROBABLE, _PLAUSIBLE = 5.0, 3.0  # normal deviates of chi-square
-_TELLING_POINTS = 6  # three windows, in which a jump and a ramp part, and others have had their say
+_PLAUSIBLE = 3.0  # normal deviates of chi-square
 _WIDER = 10.0  # times the prior, for a sensor that is much farther off than was thought
 # What the sensor must explain, in chi-square. A small burn shows gradually, so it is caught long
 # before the second figure; a sensor that steps gets there at once.
@@ -30,13 +27,6 @@ _UNBROKEN = 300.0  # s between two points, in which no burn can shift a directio
 _SAME_STEP = 600.0  # s
 _ROUGHEST = 16.0  # reduced chi-square: four sigma of a merged point is about one of a detection
 _FEWEST_FOR_EVIDENCE = 6  # points
-_BAD_START, _NEVER_GOOD = 2, 2.0  # points, and the reduced chi-square that they may have caused
-
-
-def is_sound(fit: "Fit", track: "Track", count: int, deviates: float = _IMPROBABLE) -> bool:
-    if all(count - back in fit.rejected for back in range(1, RUN_OF_OUTLIERS + 1)):
-        return False
-    return fit.is_plausible(deviates, track.noise or WORST_NOISE)
 
 
 def is_rough_sensor(table: "TrackTable", track: "Track", fit: "Fit") -> "Job[bool]":
@@ -53,21 +43,9 @@ def is_rough_sensor(table: "TrackTable", track: "Track", fit: "Fit") -> "Job[boo
     return explained < 0.5 * (fit.chi_square - fit.freedom)
 
 
-def can_tell(table: "TrackTable", track: "Track") -> bool:
-    """Whether enough has come since the last good point, or no more will."""
-    journal = table.journal
-    is_last_chance = (
-        not track.is_followed or track.is_filling() or journal.flushed_at == journal.time
-    )
-    return is_last_chance or track.points_after(track.agreed_until) >= _TELLING_POINTS
-
-
 def diagnose(table: "TrackTable", track: "Track", count: int, misfit: float) -> "Job[None]":
     """Begin the calibration afresh, or else the orbit. `misfit` is the failed fit's `cost`."""
     points = track.points
-    if (yield from _had_bad_start(table, track, count)):
-        track.forget_start(_BAD_START, table.journal.time)
-        return
     later = min(
         max(track.points_after(track.agreed_until), points.count - count + 2), points.count - 1
     )
@@ -94,15 +72,6 @@ def cost(fit: "Fit | None") -> float:
     if fit is None:
         return NEVER
     return fit.chi_square + fit.rejected_sum
-
-
-def _had_bad_start(table: "TrackTable", track: "Track", count: int) -> "Job[bool]":
-    """An outlier among the first few points passes for noise, until the arc is long."""
-    if track.noise < _NEVER_GOOD or count < _BAD_START + _FEWEST_FOR_EVIDENCE:
-        return False
-    rest = SightingList(track.points.all()[_BAD_START:count])
-    fit = yield from try_refine(assumptions(table, track), rest, rest.count, track.state())
-    return bool(fit and not fit.rejected and fit.is_plausible(_PLAUSIBLE))
 
 
 def _has_witness(table: "TrackTable", track: "Track", onset: float) -> bool:

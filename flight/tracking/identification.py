@@ -6,7 +6,7 @@ every refit, so a neighbour that passed for the asset on a short arc does not st
 
 from math import sqrt
 
-from flight.estimation.bordered import measurement_update
+from flight.estimation.bordered import measurement_cost, measurement_update
 from flight.estimation.model import Assumptions
 from flight.estimation.solution import best_solution
 from flight.maths import costs
@@ -83,7 +83,8 @@ def _constrained(model: "Model", fit: "Fit", known: "State", sigma: float) -> "J
     offset = difference(reference, state)
     yield costs.SOLVE_CALIBRATION
     for by_state in zip(*columns):
-        yield from measurement_update(bordered, by_state, (inner(by_state, offset),))
+        measurement_update(bordered, by_state, (inner(by_state, offset),))
+        yield measurement_cost(bordered)
     return bordered
 
 

@@ -154,7 +154,7 @@ def expected_direction(
 
 
 def _second_order(track: "Track", time: float, spread: float) -> float:
-    """The variance that a linear prediction leaves out, as gravity bends an error in a radian."""
+    """The variance that a linear prediction omits: gravity bends an error in a radian."""
     position = track.state().position
     turned = min(1.0, abs(time - track.epoch()) / seconds_per_radian(norm(position)))
     return curvature_variance(position, spread) * turned * turned

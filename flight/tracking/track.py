@@ -203,13 +203,6 @@ class Track(TrackRecord):
     def settle(self, count: int) -> None:
         self.settled = self.used = count
 
-    def forget_start(self, count: int, time: float) -> None:
-        """Its oldest points were bad, and so was what they said of the noise."""
-        self.points.remove(0, count)
-        self.noise, self.variance_factor = 1.0, 1.0
-        self.settle(0)
-        self.want_refit(time, NEWS)
-
     def recalibrate(self, forgotten: int, time: float) -> None:
         """The sensor has stepped, and so many of its oldest points cannot be used any more."""
         self.points.remove(0, forgotten)

@@ -51,7 +51,7 @@ class Tracker:
                 if not self._intake.queue.count:  # it takes long, and frames must not pile up
                     yield from self._close(tracklet, is_final=False)
             elif tracklet.nature == ON_ONE_PIXEL:
-                if time - tracklet.window.time(0) > _PIXEL_WAIT:
+                if time - tracklet.window.time(0) > _PIXEL_WAIT or self.association.is_full():
                     yield from self._close(tracklet, is_final=True)
             elif tracklet.is_window_due(time) or _cannot_wait(tracklet, time):
                 yield from self._close(tracklet, is_final=True)

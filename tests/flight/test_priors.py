@@ -21,7 +21,7 @@ def prior(start, number=12345, **changes):
 
 def test_detections_join_the_prior_and_need_no_first_orbit():
     (target,), frames = sky([GEO], 90)
-    host = Host().feed(frames[:1])
+    host = Host(Config(calibrated=1)).feed(frames[:1])
     assert host.monitor.watch(prior(GEO))
     (before,) = host.settle().tracks
     assert np.sqrt(np.trace(covariance(before)[:3, :3])) == pytest.approx(2.1, rel=0.4)

@@ -73,7 +73,7 @@ def test_a_fault_stays_with_its_track():
     starts = [state(GEO_KM, i=1.0, latitude=75.0 + n) for n in range(2)]
     _, frames = sky(starts, 1800, interval_s=6.0)
     host = Host().finish(frames[:200])
-    host.monitor._tracker.tracks[0].forecast.values[9] = nan
+    host.monitor._table.tracks[0].values[20] = nan
     status = host.finish().monitor.status()
     assert (status.faults, status.state) == (1, "precaution")
     assert [track.doubt for track in host.tracks] == ["numerical-fault", "none"]

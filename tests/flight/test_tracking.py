@@ -24,7 +24,7 @@ def test_every_orbit_from_angles_alone_is_as_good_as_it_says(kind):
     for seed in range(100, 106):
         start = random_state(kind, np.random.default_rng(seed))
         (target,), frames = sky([start], 5600, seed=seed, interval_s=8.0)
-        host = Host()
+        host = Host(Config(calibrated=1))  # as this sensor is, or the errors would look too small
         for at in range(0, len(frames), 20):
             tracks = host.feed(frames[at : at + 20]).tracks
             chi_squares += [position_chi_square(t, target) for t in tracks if t.has_orbit]
@@ -137,7 +137,11 @@ def one_object(kind, seed, duration_s, **options):
 
 
 def test_a_track_begun_by_outliers_is_merged_into_the_object_s_own():
-    host = one_object("geo", 18, 9000, interval_s=10, ranged=True)
+    _, frames = sky([GEO], 6500, interval_s=10.0, outlier_fraction=0.0, clutter=Clutter())
+    risen = [frame for frame in frames[400:] if frame.detections]
+    for index, frame in enumerate(risen[:5]):  # too far off to be recognised, too smooth to be shed
+        frame.detections[0].elevation_rad += np.radians(8 * (5 - index) ** 2 / 3600)
+    host = Host(Config(manoeuvre_m_s=0.0)).finish(frames)
     assert "merged" in host.changes()
     assert [track.track for track in host.tracks] == [1]
 

@@ -107,15 +107,15 @@ def protect(host, path, number=1):
     return host
 
 
-def geo_threat(**passage):
+def geo_threat(calibrated, **passage):
     asset = state(GEO_KM, latitude=75.0)
     start, path = object_passing(asset, Passage(at_s=9000.0, **passage), Body())
     frames = sky([start], 8000, interval_s=6.0, sigma_arcsec=1.0)[1]
-    return protect(Host(Config(hard_body_m=20.0)), path, 3).finish(frames)
+    return protect(Host(Config(hard_body_m=20.0, calibrated=calibrated)), path, 3).finish(frames)
 
 
 def test_an_asset_is_protected_from_angles_alone_until_it_is_withdrawn():
-    host = geo_threat(crossing_angle_deg=8.0)
+    host = geo_threat(calibrated=1, crossing_angle_deg=8.0)
     (alert,) = [c for c in host.conjunctions if c.verdict == "alert"]
     assert (alert.asset, alert.slow) == (3, 0)
     assert alert.tca_ns == pytest.approx(START_NS + 9000 * SECOND, abs=2 * SECOND)
@@ -124,8 +124,9 @@ def test_an_asset_is_protected_from_angles_alone_until_it_is_withdrawn():
     assert host.monitor.status().state == "nominal"
 
 
-def test_a_slow_encounter_is_flagged_and_never_cleared():
-    host = geo_threat(crossing_angle_deg=0.0, faster_m_s=0.3)
+@pytest.mark.parametrize("calibrated", [0, 1])
+def test_a_slow_encounter_is_flagged_and_never_cleared(calibrated):
+    host = geo_threat(calibrated, crossing_angle_deg=0.0, faster_m_s=0.3)
     assert [c for c in host.conjunctions if c.slow and c.verdict != "clear"]
     assert host.monitor.status().state != "nominal"
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from flight.estimation.bordered import measurement_update
-from flight.maths.jobs import finish
 from flight.maths.triangle import diagonal
 
 STATE_SIGMAS = np.array([3.0, 3.0, 3.0, 1.0, 1.0, 1.0, 0.5, 2.0])
@@ -31,7 +30,7 @@ class Arc:
         """The bordered matrix, and the log-determinant of the innovations' covariance."""
         bordered, total = diagonal([*STATE_SIGMAS**2] + [0.0] * (1 + self.by_bias.shape[1])), 0.0
         for h, d, residual in zip(self.by_state, self.by_bias, self.residuals, strict=True):
-            total += finish(measurement_update(bordered, h.tolist(), [-residual, *d]))
+            total += measurement_update(bordered, h.tolist(), [-residual, *d])
         return bordered, total
 
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from flight.estimation.area_to_mass import posterior, wide_sigmas
+from flight.estimation.area_to_mass import posterior
 
-TYPICAL, WIDE = 0.02, wide_sigmas(10.0)[0]
+TYPICAL, WIDE = 0.02, 10.0 / 3.0
 RATIOS = TYPICAL * 4.0 ** np.arange(5)
 SHARES = 1.0, 0.12, 0.015, 0.015, 0.015
 GRID = 0.01 * np.sinh(np.linspace(-10.0, 10.0, 40001))  # finest where the prior is

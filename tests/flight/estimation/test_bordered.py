@@ -57,6 +57,6 @@ def test_biases_follow_a_pull_on_the_state_by_their_covariance_with_it(seed, sig
 @pytest.mark.parametrize("variance", [-2.0, float("nan")])
 def test_an_unsound_matrix_is_refused(variance):
     with pytest.raises(ArithmeticError):
-        finish(measurement_update(diagonal([variance] * 9), [1.0] * 8, [0.0]))
+        measurement_update(diagonal([variance] * 9), [1.0] * 8, [0.0])
     with pytest.raises(ArithmeticError):
         finish(eliminate(diagonal([1.0] * 9 + [-variance]), FIRST_TERM, [1.0]))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -20,7 +21,7 @@ from tests.flight.two_body import on_micropython, state
 
 SEEDS = st.integers(0, 10**6)
 # Half of a packed step: misalignment, drift, annual aberration, clock and range bias.
-ROUNDING = np.array([2.6e-4] * 3 + [4.3e-3] * 6 + [5.1e-7, 4e-6, 1e-12])
+ROUNDING = np.array([3.1e-5] * 3 + [4.3e-3] * 6 + [5.1e-7, 2.1e-6, 1e-12])
 
 
 def unit(vector):
@@ -97,19 +98,11 @@ def test_micropython_packs_the_partials_as_finely():
     ).all()
 
 
-def test_values_that_round_up_to_a_power_of_two_survive_on_micropython():
-    """Its `struct` drops the carry into a half-precision exponent that is odd."""
-    spin, velocity = (0.0019531, 0.0, -0.00048827), (7.999, -1.9999, 0.49995)
-    pose = f"read_pose(pack_pose((1.0, 0.0, 0.0, 0.0), {spin}, {velocity}))[4:]"
-    call = f"{pose} + read_partials(no_partials({velocity}))[2]"
+@pytest.mark.parametrize("spin", [(0.0019531, 0.0, -0.00048827), (3.457e-5, -5.239e-5, 3.7e-5)])
+def test_a_pose_survives_on_micropython(spin):
+    """These are values that its `struct` spoils in half precision."""
+    velocity = 7.999, -1.9999, 0.49995
+    call = f"read_pose(pack_pose((1.0, 0.0, 0.0, 0.0), {spin}, {velocity}))[4:]"
     found = on_micropython("flight.sensing.sensor_errors", call)
-    np.testing.assert_allclose(found, spin + velocity + velocity, rtol=5e-4)
-
-
-def test_the_slow_turn_of_a_high_platform_survives_on_micropython():
-    """Its `struct` spoils half-precision values from 2^-15 to 2^-14."""
-    spin = 3.457e-5, -5.239e-5, 3.7e-5
-    call = f"read_pose(pack_pose((1.0, 0.0, 0.0, 0.0), {spin}, (0.0, 3.0, 0.0)))[4:7]"
-    np.testing.assert_allclose(
-        on_micropython("flight.sensing.sensor_errors", call), spin, rtol=1e-3
-    )
+    np.testing.assert_allclose(found[:3], spin, atol=2e-6)
+    np.testing.assert_allclose(found[3:], velocity, atol=5e-4)
