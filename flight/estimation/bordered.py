@@ -47,10 +47,6 @@ def measurement_update(
     return log(variance)
 
 
-def measurement_cost(bordered: "Triangle") -> int:
-    return costs.PROJECTED_ROW * bordered.size + costs.OUTER_ELEMENT * packed_size(bordered.size)
-
-
 def eliminate(bordered: "Triangle", start: int, sigmas: "Sequence[float]") -> "Job[float]":
     """Solve for the biases from `start` on, given their priors: M becomes its Schur complement.
 

@@ -7,7 +7,7 @@ caller, since only the cautious covariance allows for them.
 
 from math import sqrt
 
-from flight.estimation.bordered import SIZE, eliminate, measurement_cost, measurement_update
+from flight.estimation.bordered import SIZE, eliminate, measurement_update
 from flight.estimation.calibration import STEPPING
 from flight.estimation.measurement import equations
 from flight.maths import costs
@@ -57,7 +57,7 @@ class Sweep:
         squared = self._measure(point, max(end - point.time, 0.0))
         count = 3 if point.distance else 2
         self.equations, self.is_ranged = self.equations + count, self.is_ranged or count == 3
-        yield count * (costs.EQUATIONS + measurement_cost(self.bordered))
+        yield count * (costs.EQUATIONS + costs.scalar_measurement(self.bordered.size))
         return squared
 
     def allow_burn(self, time: float) -> "Job[None]":

@@ -3,7 +3,6 @@
 from flight.estimation.calibration import STEPPING
 from flight.maths import costs
 from flight.sensing.sensor_errors import CLOCK, TERMS
-from flight.tracking.track import NEWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -94,8 +93,6 @@ class FrontEnd:
             track.unsettle(time)
         elif track.assessed < due <= time:
             track.reassess(time)
-            if track.next_fit == NEWS:  # a job has failed, and no point has come to try again
-                track.want_fit(time)
         elif track.is_stale:
             track.note_new_orbit(time, is_news=False)
         return costs.SCAN_TRACK

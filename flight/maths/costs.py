@@ -75,3 +75,8 @@ GEOMETRY = 2600
 BURN_TIME = 1950
 REVISE = 1000
 DROP_PASSED = 4200
+
+
+def scalar_measurement(size: int) -> int:
+    """The filter's update, with a bordered matrix of so many rows."""
+    return PROJECTED_ROW * size + OUTER_ELEMENT * size * (size + 1) // 2

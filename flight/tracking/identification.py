@@ -6,7 +6,7 @@ every refit, so a neighbour that passed for the asset on a short arc does not st
 
 from math import sqrt
 
-from flight.estimation.bordered import measurement_cost, measurement_update
+from flight.estimation.bordered import measurement_update
 from flight.estimation.model import Assumptions
 from flight.estimation.solution import best_solution
 from flight.maths import costs
@@ -84,7 +84,7 @@ def _constrained(model: "Model", fit: "Fit", known: "State", sigma: float) -> "J
     yield costs.SOLVE_CALIBRATION
     for by_state in zip(*columns):
         measurement_update(bordered, by_state, (inner(by_state, offset),))
-        yield measurement_cost(bordered)
+        yield costs.scalar_measurement(bordered.size)
     return bordered
 
 

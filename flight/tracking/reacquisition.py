@@ -33,7 +33,7 @@ _SHORTEST_GAP, _LONGEST_GAP = 60.0, 600.0
 # The coarse gate takes straight and two-body motion over this many radians, which errs by a
 # kilometre.
 _FORECAST_AGE = 0.2
-_VAGUE = 0.007  # rad: the mean spacing of satellites in the geostationary belt is about this
+_VAGUE = 250.0  # km: about the mean spacing of satellites in the geostationary belt
 _NEAR_SIGMAS, _OUTLIER_SIGMAS, _NEAR_KM = 6.0, 40.0, 5.0
 
 
@@ -103,9 +103,7 @@ def is_near(model: "Model", track: "Track", point: "Sighting", reach: float) -> 
 
 def is_vague(track: "Track", point: "Sighting") -> bool:
     """Whether its prediction was so wide that another object could well have met it."""
-    spread = track.forecast_spread(point.time)
-    distance = norm(subtract(track.forecast_state().position, point.observer))
-    return not point.distance and spread > (_VAGUE * distance) ** 2
+    return not point.distance and track.forecast_spread(point.time) > _VAGUE * _VAGUE
 
 
 def innovation_score(
@@ -139,7 +137,7 @@ def expected_direction(
     """Where the sensor would report the track's object in the frame of a detection near it."""
     if not track.has_orbit:
         return None
-    # Neighbours' orbits were published under different calibrations, and must be compared under one.
+    # Neighbours' orbits were published under different calibrations, and are compared under one.
     correction = track.matrix.correction_given(model.calibration.estimate)
     state = yield from advance(model.forces, corrected(track.state(), correction), seen.time)
     direction = line_of_sight(state, seen.observer)[0]

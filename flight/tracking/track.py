@@ -230,6 +230,8 @@ class Track(TrackRecord):
         """Ask for an assessment that is not hasty."""
         self.assessed = NEVER
         self.want_assessment(time)
+        if self.next_fit == NEWS:  # as after a fault, when no point has come to try again
+            self.want_fit(time)
 
     def note_new_orbit(self, time: float, is_news: bool) -> None:
         """A small change is assessed only once the last assessment has been paid for."""

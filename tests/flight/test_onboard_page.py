@@ -12,4 +12,4 @@ def test_the_documented_loop_runs_on_micropython():
     command = [Path(sys.executable).with_name("micropython"), "-c", code]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=60)
     # Its source stands still: it gets no track, and is not yet told from a hit.
-    assert done.stdout == "precaution []\n", done.stderr
+    assert done.stdout == "precaution constant-bearing\n", done.stderr

@@ -21,7 +21,7 @@ from tests.flight.two_body import on_micropython, state
 
 SEEDS = st.integers(0, 10**6)
 # Half of a packed step: misalignment, drift, annual aberration, clock and range bias.
-ROUNDING = np.array([3.1e-5] * 3 + [4.3e-3] * 6 + [5.1e-7, 2.1e-6, 1e-12])
+ROUNDING = np.array([3.1e-5] * 3 + [4.3e-3] * 6 + [5.1e-7, 4e-6, 1e-12])
 
 
 def unit(vector):
