@@ -1,8 +1,7 @@
 """The work that comes before all else: queued frames, and what the passing of time brings."""
 
-from flight.estimation.calibration import STEPPING
 from flight.maths import costs
-from flight.sensing.sensor_errors import CLOCK, TERMS
+from flight.sensing.sensor_errors import TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -76,9 +75,7 @@ class FrontEnd:
             return
         references = table.stars = table.stars or StarReferences(table.model.calibration)
         if (yield from references.take(stars, intake.aberration)):
-            found = [
-                references.offset * (term in STEPPING and term < CLOCK) for term in range(TERMS)
-            ]
+            found = (references.offset,) * 3 + (0.0,) * (TERMS - 3)  # a turn about any axis
             table.note_step(references.agreed_at, found)
 
     def _review(self, track: "Track", has_jumped: bool) -> int:

@@ -33,24 +33,22 @@ class TrackTable:
     def held(self) -> "list[Track]":
         return [track for track in self.tracks if track.number]
 
-    def least_worth(self) -> "Track | None":
-        """A free slot, or else that of the least threatening object. Never an alert's.
-
-        Short arcs that await a link go before harmless objects only while they fill half the table.
-        """
-        waiting = [track for track in self.tracks if track.is_awaiting_link(self.journal.time)]
-        waiting_worth = 1.5 if 2 * len(waiting) > len(self.tracks) else 4
+    def open_for_new_object(self) -> "Track | None":
+        """In a free slot, or else that of the least threatening object. Never an alert's."""
+        now = self.journal.time
+        waiting = len([track for track in self.tracks if track.is_awaiting_link(now)])
+        is_patient = 2 * waiting <= len(self.tracks)  # or short arcs would drive out every orbit
         choices = [
-            (
-                waiting_worth if track in waiting else track.worth(),
-                track.links,
-                track.last_seen(),
-                index,
-            )
+            (track.worth(now, is_patient), track.links, track.last_seen(), index)
             for index, track in enumerate(self.tracks)
             if not (track.conjunctions.alerts or (track.is_followed and track.is_worrying()))
         ]
-        return self.tracks[min(choices)[-1]] if choices else None
+        if not choices:
+            self.journal.note_shedding()
+            return None
+        track = self.tracks[min(choices)[-1]]
+        self.open(track)
+        return track
 
     def open(self, track: Track) -> None:
         if track.number:

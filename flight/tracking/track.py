@@ -42,6 +42,8 @@ _NEXT_ENCOUNTER, _CLOSE_CALL, FILLING, _NEW_OBJECT, HARMLESS = 70.0, 60.0, 50.0,
 _LINKS_TO_CONFIRM = 2, 4
 _CONFIRMING_ARC = 600.0  # s of following, which test an orbit as well as another arc does
 REVISIT = 1500.0  # s within which a sweeping field may be expected back
+# The order of eviction, after FREE and a track that has long been ACQUIRING.
+_SHORT_ARC, _OUT_OF_VIEW, _IN_VIEW, _AWAITED, _UNJUDGED = range(2, 7)
 _ASSESSMENT_FIRST = 2.0
 
 
@@ -285,11 +287,13 @@ class Track(TrackRecord):
     def is_awaiting_link(self, time: float) -> bool:
         return self.stage == ACQUIRING and time - self.last_seen() < REVISIT * (1 + self.links)
 
-    def worth(self) -> int:
-        """Lowest for the first to evict: free, without an orbit, harmless, in view, unjudged."""
+    def worth(self, time: float, is_patient: bool) -> int:
+        """Its place in the order of eviction. With patience, a short arc outranks the harmless."""
+        if self.is_awaiting_link(time):
+            return _AWAITED if is_patient else _SHORT_ARC
         if not self.has_orbit:
             return self.stage
-        return 5 if self.is_worrying() else 2 + self.is_followed
+        return _UNJUDGED if self.is_worrying() else _IN_VIEW if self.is_followed else _OUT_OF_VIEW
 
     def report(self, config: "Config") -> TrackReport:
         report = TrackReport(

@@ -1,9 +1,10 @@
 """Smoothed tracklets go in, each to the track that it belongs to."""
 
 from flight.association.normal_points import normal_points
-from flight.association.tracklet import BRIGHTENING, MOVING, ON_ONE_PIXEL, UNTOLD
+from flight.association.tracklet import BRIGHTENING, MOVING, ON_ONE_PIXEL
 from flight.maths import costs
-from flight.tracking.reacquisition import expected_direction, is_vague, recognise
+from flight.tracking.ownership import find_owner, merge_into_older
+from flight.tracking.reacquisition import expected_direction
 from flight.tracking.table import FEWEST_POINTS
 from flight.tracking.track import ACQUIRING, FILLING, HARMLESS, NEWS, SUSPECT
 
@@ -20,11 +21,8 @@ if TYPE_CHECKING:
 
 _LONGEST_WAIT = 1.9  # s that a detection stays in the window when it may raise an alert
 _PIXEL_WAIT = 240.0  # s in which parallax moves a GEO neighbour by several sigma
-_LONGEST_BATCH = 45.0  # s
+_LONGEST_BATCH = 45.0  # s: three windows at a frame a second
 _GROWTH_TO_REFIT = 1.4  # of the arc, which a third of the parallax's signal comes with
-# A window with this many close rivals may hold two objects' detections, with this much more noise.
-_MIXED, _MIXED_NOISE = 2, 9.0
-_MOST_INHERITED = 4  # points that pass from a merged track, which any table has room for
 
 
 class Tracker:
@@ -117,34 +115,38 @@ class Tracker:
             table.journal.note_shedding()
             tracklet.empty_window()
             return
-        aberration = self._intake.aberration
-        points, used = yield from normal_points(tracklet.window, aberration, tracklet.is_smooth())
+        window, aberration = tracklet.window, self._intake.aberration
+        points, used = yield from normal_points(window, aberration, tracklet.is_smooth())
         track, is_new = tracklet.track, tracklet.track is None
         tracklet.is_dismissed, tracklet.was_offered = False, True
         if is_new:
-            track = yield from self._find_track(tracklet, points, is_final)
-            yield costs.SCAN_TRACK * len(table.tracks)
-            if (
-                track and not track.points.count and len(points) < FEWEST_POINTS
-            ):  # may be all there is
-                points, used = yield from normal_points(
-                    tracklet.window, aberration, is_smooth=False
-                )
+            track = yield from find_owner(table, tracklet, points, is_final)
         elif track.is_young():
-            track = yield from self._merge_into_older(track, points)
+            track = yield from merge_into_older(table, track, points)
+        if track and is_new:
+            for other in self.association.tracklets:
+                if other.track is track:  # it had faltered, and this one takes over
+                    yield from self._end(other)
+            if not track.points.count and len(points) < FEWEST_POINTS:  # no more may come
+                points, used = yield from normal_points(window, aberration, is_smooth=False)
         if track:
-            tracklet.track, tracklet.nature = track, max(tracklet.nature, MOVING)
-            table.journal.detections_used += used
-            is_object = tracklet.ranges > 0 or tracklet.nature == BRIGHTENING
-            is_crowded = not track.has_orbit and self.association.has_neighbour(tracklet)
-            track.follow(used, is_object, is_crowded)
-            if tracklet.confusions and track.is_young() and not track.has_orbit:
-                track.question(table.journal.time)
-            track.add_light(tracklet.light)
+            self._attach(tracklet, track, used)
             self._append(track, points, is_new)
         if track or is_final:
             tracklet.empty_window()
         yield costs.STORE_POINT * len(points)
+
+    def _attach(self, tracklet: "Tracklet", track: "Track", used: int) -> None:
+        journal = self._table.journal
+        tracklet.track, tracklet.nature = track, max(tracklet.nature, MOVING)
+        journal.detections_used += used
+        is_object = tracklet.ranges > 0 or tracklet.nature == BRIGHTENING
+        track.follow(
+            used, is_object, not track.has_orbit and self.association.has_neighbour(tracklet)
+        )
+        if tracklet.confusions and track.is_young() and not track.has_orbit:
+            track.question(journal.time)
+        track.add_light(tracklet.light)
 
     def _append(self, track: "Track", points: "list[Sighting]", is_news: bool) -> None:
         stored, journal = track.points, self._table.journal
@@ -165,85 +167,6 @@ class Tracker:
             track.want_fit(journal.time)
         elif _has_outgrown_its_fit(track):
             track.want_fit(journal.time, HARMLESS)
-
-    def _find_track(
-        self, tracklet: "Tracklet", points: "list[Sighting]", is_final: bool
-    ) -> "Job[Track | None]":
-        """None while it waits for more to go on, and for a star or a hot pixel."""
-        table = self._table
-        faltering = [each for each in self.association.tracklets if each.track and each.missed > 1]
-        candidates = [track for track in table.held() if not track.is_followed]
-        candidates += [each.track for each in faltering]
-        if tracklet.confusions >= _MIXED:
-            # Whichever of the neighbours it takes, that orbit will pick its detections from now on.
-            known = [track for track in candidates if track.has_orbit and not track.is_followed]
-            track, _ = yield from recognise(
-                table.model, known, points, variance_factor=_MIXED_NOISE
-            )
-            if track:
-                table.journal.track_event(track.number, "reacquired")
-                points.clear()
-                return track
-        track, is_sure = yield from recognise(table.model, candidates, points)
-        is_as_expected = track is not None
-        if not track:
-            if (yield from self._set_aside(tracklet, is_final)):
-                return None
-            burn = 1e-3 * table.config.manoeuvre_m_s
-            track, is_sure = yield from recognise(table.model, candidates, points, burn)
-        if track and not (is_final or (is_sure and is_as_expected)):
-            return None  # the rival may yet be claimed, or that object show up where expected
-        if not (track and is_sure):
-            return self._open_track()  # two objects in one fit would give a confident wrong orbit
-        for each in faltering:
-            if each.track is track:
-                yield from self._end(each)
-        table.journal.track_event(track.number, "reacquired")
-        if is_vague(track, points[0]):
-            track.question(points[0].time)
-        elif not is_as_expected:
-            track.suspect()
-        return track
-
-    def _set_aside(self, tracklet: "Tracklet", is_final: bool) -> "Job[bool]":
-        """Whether it stands still. It is then a fixed source instead, or will be if it stays so."""
-        if tracklet.nature > ON_ONE_PIXEL:
-            return False
-        sources, window = self.association.fixed_sources, tracklet.window.all()
-        place, tracklet.nature = sources.place(window), UNTOLD
-        yield costs.PLACE_SIGHTING * len(window)
-        if place and place[1] and not is_final:
-            tracklet.nature = ON_ONE_PIXEL  # as a neighbour of what the camera follows is, briefly
-        elif place:
-            irradiance, lit = tracklet.light[:2]
-            sources.admit(window, place, lit and irradiance / lit)
-            self._table.journal.detections_fixed += len(window)
-            tracklet.end()
-        return bool(place)
-
-    def _merge_into_older(self, young: "Track", points: "list[Sighting]") -> "Job[Track]":
-        """A second chance at recognition, where outliers or a rival spoilt the first."""
-        table, begun = self._table, young.points.time(0)
-        unseen = [t for t in table.held() if not t.is_followed and t.last_seen() < begun]
-        if young.conjunctions.alerts or not unseen:
-            return young
-        recent = young.points.all()[-_MOST_INHERITED:]
-        track, is_sure = yield from recognise(table.model, unseen, recent + points)
-        if not (track and is_sure):
-            return young
-        if is_vague(track, points[0]):
-            track.question(young.points.time(0))
-        table.merge(young, track, _MOST_INHERITED)
-        track.want_refit(table.journal.time, NEWS)
-        return track
-
-    def _open_track(self) -> "Track | None":
-        track = self._table.least_worth()
-        if track:
-            self._table.open(track)
-        else:
-            self._table.journal.note_shedding()
-        return track
 
     def _aid(self, track: "Track", seen: "Sighting") -> "Job[Vector | None]":
         return expected_direction(self._table.model, track, seen, self._intake.aberration)

@@ -13,7 +13,7 @@ _KIB = 1024
 # working room is what the budgets' LEO sky needs beside all else, its gaps included.
 _CODE, _FIXED_STORAGE, _WORKING_ROOM = 149 * _KIB, 26 * _KIB, 96 * _KIB
 _HEAP_PER_TRACK, _HEAP_PER_DETECTION = 8 * _KIB, 384
-_SNAPSHOT_BASE, _SNAPSHOT_PER_TRACK = 12 * _KIB, 3 * _KIB
+_SNAPSHOT_BASE, _SNAPSHOT_PER_TRACK = 12 * _KIB, 5 * _KIB
 _USED_BY_ATTRIBUTE = (
     "builtins.memoryview",
     "gc.threshold",

@@ -60,7 +60,7 @@ def test_no_allocation_fails_in_384_kib(crowd):
     assert (status.tracks, status.faults, status.shed) == (16, 0, 0)
 
 
-@pytest.mark.parametrize("heap_kib", [224, 320], ids=["no storage", "no room to work"])
+@pytest.mark.parametrize("heap_kib", [224, 336], ids=["no storage", "no room to work"])
 def test_too_small_a_heap_is_refused_by_name(tmp_path, heap_kib):
     for name, content in bundle.cached_files().items():
         (tmp_path / name).write_bytes(content)
