@@ -5,13 +5,20 @@ from typing import Any
 
 from ground.avoid.burns import burn_text
 from ground.cli import printable
+from ground.screen.summary import summarise as summarise_screening
 from ground.time import SECOND_NS, parse_utc
 
 Json = dict[str, Any]
 
 
-def summarise(advice: Json) -> str:
-    return "\n".join(map(printable, _lines(advice)))
+def summarise(advice: Json, *, wanted_orbit: bool = False) -> str:
+    """`wanted_orbit`: an OEM or a screening was asked for, so their absence needs a word."""
+    lines = list(_lines(advice))
+    if advice["burn"]:
+        lines += _new_orbit(advice.get("oem"), advice.get("screening"))
+    elif wanted_orbit:
+        lines.append("With no burn, no OEM is written and nothing is screened.")
+    return "\n".join(map(printable, lines))
 
 
 def _lines(advice: Json) -> Iterator[str]:
@@ -30,7 +37,19 @@ def _lines(advice: Json) -> Iterator[str]:
     yield f"                  at {burn['utc']}, {lead_min:,.1f} min before the closest approach"
     yield f"  after the burn  {_risk(advice['after'])}, under the limit of {limit:g}"
     yield from _notes(advice["after"])
-    yield "Advice only: nothing is commanded, and the new orbit has not been screened."
+
+
+def _new_orbit(oem: Json | None, screening: Json | None) -> Iterator[str]:
+    if oem:
+        error = f"an execution error of {100 * oem['execution_error']:g}% on each axis"
+        yield f"The ephemeris with the burn, and {error}, is in {oem['file']}"
+    if not screening:
+        yield "Advice only: nothing is commanded, and the new orbit has not been screened."
+        return
+    yield from ("", "After the burn:", *summarise_screening(screening).split("\n"))
+    if stale := screening["counts"]["stale"]:
+        yield f"Caution: objects with old elements ({stale:,}) may come close and not be listed."
+    yield "Advice only: nothing is commanded, and the burn was chosen without the catalogue."
 
 
 def _notes(risk: Json) -> Iterator[str]:
