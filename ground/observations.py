@@ -13,6 +13,8 @@ __all__ = ["Observation", "ReadOptions"]
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
+NO_DIRECTION: Vector = (0.0, 0.0, 0.0)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Observation:
@@ -27,6 +29,8 @@ class Observation:
     image_major_rad, image_minor_rad: the largest and smallest diameter of the object's image
     sigma_time_s: the uncertainty of the time tag, which is not part of sigma_rad
     star_direction: where the row is a star that the host has named, its place in the ICRS
+    empty_frame: nothing was seen, and only the time, the observer and the attitude hold;
+        `direction` is NO_DIRECTION. Of the readers, only `read_as_measured` gives such rows
     line, row: where it stands in its file, and among the data rows there, both from 1
     """
 
@@ -47,8 +51,14 @@ class Observation:
     image_minor_rad: float | None = None
     sigma_time_s: float | None = None
     star_direction: Vector | None = None
+    empty_frame: bool = False
     line: int = 0
     row: int = 0
+
+    @property
+    def is_detection(self) -> bool:
+        """Neither an empty frame nor a named star."""
+        return not (self.empty_frame or self.star_direction)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Reading the observation table, one row per detection."""
+"""Reading the observation table, one row per detection or empty frame."""
 
 import re
 import warnings
@@ -15,7 +15,7 @@ from ground.formats.photometry import SUN_IRRADIANCE_W_M2, irradiance_of
 from ground.formats.sexagesimal import parse_sexagesimal
 from ground.formats.table import Row, Table, plain_label
 from ground.formats.text import Text
-from ground.observations import Observation, Quaternion, ReadOptions, Vector
+from ground.observations import NO_DIRECTION, Observation, Quaternion, ReadOptions, Vector
 from ground.time import SCALES, from_mjd, parse_time
 
 VERSION = 1
@@ -25,6 +25,8 @@ MAX_ROWS = 1_000_000
 _QUATERNION = ("q_w", "q_x", "q_y", "q_z")
 _POSITION, _VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
 _STAR = ("star_ra", "star_dec")
+_DIRECTION = ("ra", "dec", "az", "el")
+_SIGNS_OF_AN_OBJECT = ("range", "mag", "irradiance", "intensity", "diameter_max", "diameter_min")
 _CORE = {"time", "date", "ra", "dec", "az", "el", *_QUATERNION, *_POSITION, *_VELOCITY}
 _BLANKS = {"", "-", "--", "n/a", "na", "#n/a", "null", "none"}
 _QUATERNION_TOLERANCE = 1e-4  # rounding to four decimals stays inside this
@@ -110,6 +112,8 @@ class _RowReader:
     def observation(self, row: Row) -> Observation:
         self._load(row)
         time_ns = self._time()
+        if self._cells.keys().isdisjoint(_DIRECTION):
+            return self._empty_frame(row, time_ns)
         azimuth = elevation = attitude = None
         if self._is_in_sensor_frame():
             azimuth, elevation = self._angle("az", 2 * pi), self._angle("el", pi / 2)
@@ -139,6 +143,27 @@ class _RowReader:
             image_major_rad=major,
             image_minor_rad=minor,
             star_direction=self._star(),
+            line=row.line,
+            row=row.number,
+        )
+
+    def _empty_frame(self, row: Row, time_ns: int) -> Observation:
+        """A detection that has lost its direction must not pass for an empty sky."""
+        for key in (*_SIGNS_OF_AN_OBJECT, *_STAR):
+            if key in self._cells:
+                problem = "the row has no direction: give one, or for an empty frame clear this too"
+                raise self._refusal(key, problem)
+        position, velocity = self._observer()
+        has_attitude = "az" in self._columns and not self._cells.keys().isdisjoint(_QUATERNION)
+        has_attitude &= all(key in self._columns for key in _QUATERNION)
+        return Observation(
+            time_ns=time_ns,
+            direction=NO_DIRECTION,
+            sigma_rad=0.0,
+            observer_position_km=position,
+            observer_velocity_km_s=velocity,
+            attitude=self._attitude() if has_attitude else None,
+            empty_frame=True,
             line=row.line,
             row=row.number,
         )

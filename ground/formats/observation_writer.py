@@ -13,11 +13,17 @@ from ground.formats.table import spreadsheet_safe
 from ground.observations import Observation, Vector
 from ground.time import format_utc
 
+_INERTIAL, _IN_SENSOR = ("ra_deg", "dec_deg"), ("az_deg", "el_deg")
+
 
 def write_observations(path: FilePath, observations: Iterable[Observation]) -> None:
     """Write a CSV table that reads back the same with no options. Unused columns are left out."""
-    rows = [_cells(each) for each in observations]
-    used = [heading for heading in (rows[0] if rows else ()) if any(row[heading] for row in rows)]
+    given = list(observations)
+    rows = [_cells(each) for each in given]
+    # Empty frames need the columns of a direction too, to leave them blank.
+    needed = {name for each in given for name in (_IN_SENSOR if each.attitude else _INERTIAL)}
+    every = rows[0] if rows else ()
+    used = [heading for heading in every if heading in needed or any(row[heading] for row in rows)]
     table = io.StringIO()
     table.write(f"{VERSION_COMMENT} {VERSION}\n")
     headings = used or ["utc", "ra_deg", "dec_deg", "x_km", "y_km", "z_km"]
@@ -48,6 +54,8 @@ def _cells(each: Observation) -> dict[str, str]:
         for k, heading in enumerate(headings.split()):
             value = values[k] if values else None
             cells[heading] = "" if value is None else f"{value / unit:.15g}"
+    if each.empty_frame:
+        cells |= dict.fromkeys((*_INERTIAL, *_IN_SENSOR, "sigma_arcsec"), "")
     return cells
 
 

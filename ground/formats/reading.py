@@ -47,7 +47,7 @@ def read_observations_lenient(
 ) -> tuple[list[Observation], list[InputError]]:
     """The good rows, and an error for each bad one. A file with no good row still raises.
 
-    Rows that are named stars are left out, with a warning.
+    Rows that are named stars or empty frames are left out, with a warning.
     """
     rows, refusals = _read_rows(path, options or ReadOptions(), as_measured=False)
     observations = [row for row in rows if not row.star_direction]
@@ -64,7 +64,8 @@ def read_as_measured(
 ) -> tuple[list[Observation], list[InputError]]:
     """As `read_observations_lenient`, but what a sensor would give the flight module.
 
-    Named stars are kept, and directions stay apparent or star-relative if `options` say they are.
+    Named stars and empty frames are kept, and directions stay apparent or star-relative if
+    `options` say they are.
     """
     return _read_rows(path, options or ReadOptions(), as_measured=True)
 
@@ -77,12 +78,28 @@ def _read_rows(
     if as_measured:  # only now: a TDM's reader must know which correction is not left to it
         options = replace(options, apparent=False, star_relative=False)
     observations, refusals = _sift(stated)
+    if not as_measured:
+        observations = _without_empty_frames(observations, refusals, path)
     if observations:
         observations, more = _sift(reduce_observations(observations, options, file.path))
         refusals = sorted(refusals + more, key=lambda error: error.line or 0)
     if not observations:
         raise refusals[0] if refusals else InputError("has no observations", path)
+    if refusals and all(row.empty_frame for row in observations):
+        raise refusals[0]  # or a file whose every detection is bad would read as an empty sky
     return observations, refusals
+
+
+def _without_empty_frames(
+    rows: list[Observation], refusals: list[InputError], path: FilePath
+) -> list[Observation]:
+    seen = [row for row in rows if not row.empty_frame]
+    if rows and not seen and not refusals:
+        raise InputError("has only empty frames: no row has a direction", path)
+    if seen and (empty := len(rows) - len(seen)):
+        message = f"{path}: rows with no direction are left out as empty frames ({empty:,})"
+        warnings.warn(f"{message}; replay uses them", LookoutWarning, stacklevel=4)
+    return seen
 
 
 def read_ephemeris(path: FilePath, catalog_number: int | str | None = None) -> Ephemeris:

@@ -118,9 +118,8 @@ def _pointings(
             attitudes.apply(directions[in_sensor_frame], inverse=True).tolist(),
             strict=True,
         ):
-            pointings[k] |= {
-                "attitude": tuple(attitude),
-                "azimuth_rad": atan2(y, -x) % (2 * pi),
-                "elevation_rad": atan2(z, hypot(x, y)),
-            }
+            pointings[k]["attitude"] = tuple(attitude)
+            if not given[k].empty_frame:
+                pointings[k]["azimuth_rad"] = atan2(y, -x) % (2 * pi)
+                pointings[k]["elevation_rad"] = atan2(z, hypot(x, y))
     return pointings

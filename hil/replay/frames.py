@@ -6,7 +6,7 @@ from itertools import groupby
 from math import atan2, cos, dist, hypot, sin
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from scipy.spatial.transform import Rotation, Slerp
 
 from flight.records.config import Config
 from flight.records.inputs import MAX_STARS, Detection, Frame, Star
@@ -42,6 +42,7 @@ def build_exposures(
     """One exposure for each group. `observer` is the ephemeris that placed the rows, if any."""
     exposures = [_exposure(group, config.mounting) for group in groups]
     frames = [exposure.frame for exposure in exposures]
+    _fill_attitudes(frames, groups)
     if observer:
         for frame in frames:
             sigmas = state_sigmas(observer, frame.time_ns, config)
@@ -52,6 +53,8 @@ def build_exposures(
 
 
 def _exposure(rows: Sequence[Observation], mounting: Quaternion) -> Exposure:
+    # Beside a row that saw something, an empty one of the same time says nothing.
+    rows = [row for row in rows if not row.empty_frame] or rows
     first = rows[0]
     w, x, y, z = mounting
     # With no attitude in the file, the sensor's axes are made those of GCRF.
@@ -68,9 +71,7 @@ def _exposure(rows: Sequence[Observation], mounting: Quaternion) -> Exposure:
         velocity_km_s=first.observer_velocity_km_s or (0.0, 0.0, 0.0),
         attitude=attitude,
         observer="ground" if first.on_ground else "orbit",
-        detections=[
-            _detection(row, first.attitude, mounting) for row in kept if not row.star_direction
-        ],
+        detections=[_detection(row, first.attitude, mounting) for row in kept if row.is_detection],
     )
     named = sorted((row for row in kept if row.star_direction), key=lambda row: row.sigma_rad)
     stars = tuple(_star(row, first.attitude, mounting) for row in named[:MAX_STARS])
@@ -120,6 +121,26 @@ def _sensor_angles(
 
 def _sensor_to_inertial(attitude: Quaternion, mounting: Quaternion) -> Rotation:
     return Rotation.from_quat(np.roll(attitude, -1)) * Rotation.from_quat(np.roll(mounting, -1))
+
+
+def _fill_attitudes(frames: Sequence[Frame], groups: Sequence[Sequence[Observation]]) -> None:
+    """Interpolate those that empty frames lack: the monitor takes its turn rate from neighbours."""
+    known, lacking = {}, []
+    for frame, rows in zip(frames, groups, strict=True):
+        if rows[0].attitude is None and all(row.empty_frame for row in rows):
+            lacking.append(frame)
+        else:
+            known[frame.time_ns] = frame.attitude
+    if not (known and lacking):
+        return
+    times_ns = sorted(known)
+    # The last is repeated, as Slerp needs two.
+    turns = Rotation.from_quat([known[t] for t in (*times_ns, times_ns[-1])], scalar_first=True)
+    offsets_ns = [frame.time_ns - times_ns[0] for frame in lacking]
+    places = np.interp(offsets_ns, np.subtract(times_ns, times_ns[0]), np.arange(len(known)))
+    attitudes = Slerp(np.arange(len(turns)), turns)(places).as_quat(scalar_first=True)
+    for frame, attitude in zip(lacking, attitudes.tolist(), strict=True):
+        frame.attitude = tuple(attitude)
 
 
 def _fill_velocities(frames: Sequence[Frame], config: Config) -> None:

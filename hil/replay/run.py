@@ -75,7 +75,7 @@ def replay(
         session.flush()
         view = session.view()
 
-    if refused and not view.status.detections_accepted:
+    if refused and not view.status.detections_accepted and _leaves_nothing(log, refused):
         reason, lines = refused[0].reason, refused[0].lines
         raise InputError(f"every row was refused, this one as {reason}", path, lines[0])
     refused += [RefusedRows((e.line or 0,), "bad-row", e.message) for e in log.unreadable]
@@ -112,10 +112,19 @@ def _play(session: Session, exposure: Exposure) -> Iterator[RefusedRows]:
         yield RefusedRows(exposure.misplaced_lines, "position-disagrees")
 
 
+def _leaves_nothing(log: SensorLog, refused: Sequence[RefusedRows]) -> bool:
+    """With no detection accepted: whether that is for the refusals, and not for an empty sky."""
+    lines = {line for rows in refused for line in rows.lines}
+    return log.largest_frame > 0 or all(row.line in lines for row in log.rows)
+
+
 def _log_notes(log: SensorLog, *, has_assets: bool) -> Iterator[str]:
     if not has_assets and all(row.on_ground for row in log.rows):
         yield "Nothing was protected: the observer is on the ground, and no asset was given."
-    surplus = sum(len(e.lines) - len(e.frame.detections) - len(e.stars) for e in log.exposures)
+    if all(row.empty_frame for row in log.rows):
+        yield "Every frame is empty: no row has a direction."
+    starry = (exposure for exposure in log.exposures if exposure.stars)
+    surplus = sum(len(e.lines) - len(e.frame.detections) - len(e.stars) for e in starry)
     if surplus:
         yield f"A frame takes its {MAX_STARS} best measured named stars: {surplus:,} were left out."
 

@@ -17,7 +17,7 @@ _MOST_DETECTIONS = 255  # a packet counts them in one byte
 
 @dataclass(frozen=True)
 class SensorLog:
-    """`rows` are the good ones, named stars too. `largest_frame` counts only detections."""
+    """`rows` are the good ones, stars and empty frames too. `largest_frame` counts detections."""
 
     config: Config
     exposures: Sequence[Exposure]
@@ -41,7 +41,7 @@ def load_sensor_log(
     groups = group_rows(sorted(rows, key=lambda row: row.time_ns) if sort else rows)
     largest_frame = _largest_frame(groups, path)
     config = configure(largest_frame, {**settings, "directions": kind}, watched)
-    if any(not (row.attitude or row.on_ground) for row in rows):
+    if any(not (row.attitude or row.on_ground or row.empty_frame) for row in rows):
         _allow_for_unknown_axes(config)
     exposures = build_exposures(groups, config, options.observer)
     return SensorLog(config, exposures, rows, unreadable, largest_frame)
@@ -56,7 +56,7 @@ def _kind_of_direction(options: ReadOptions, settings: Mapping[str, Any]) -> str
 
 
 def _largest_frame(groups: Sequence[Sequence[Observation]], path: FilePath) -> int:
-    fullest = max(([row for row in group if not row.star_direction] for group in groups), key=len)
+    fullest = max(([row for row in group if row.is_detection] for group in groups), key=len)
     if len(fullest) > _MOST_DETECTIONS:
         problem = f"{len(fullest):,} rows share this time, and a frame holds {_MOST_DETECTIONS}"
         raise InputError(problem, path, fullest[0].line)

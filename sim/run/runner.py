@@ -93,7 +93,7 @@ def _write_inputs(folder: Path, scenario: Scenario, truth: Truth, recording: Rec
     # A log is in the sensor's own frame, so the mounting that the monitor believes is folded in.
     believed = {name: settings.pop(name) for name in ("mounting", "lever_arm_m")}
     sensor = scenario.sensor.model_copy(update=believed)
-    rows = as_observations(recording.frames, sensor, recording.stars)
+    rows = as_observations(recording.frames, sensor, recording.stars, empty_frames=True)
     write_observations(folder / files.SENSOR_LOG, rows)
     for name, ephemeris in zip(files.asset_names(truth), truth.ephemerides, strict=True):
         write_oem(folder / name, ephemeris, created_ns=truth.world.start_ns)
@@ -139,5 +139,5 @@ def _play(
         steps=session.steps,
         corrupt_packets=session.link.corrupt + session.link_status.corrupt,
     )
-    detections = [row for row in rows if not row.star_direction]
+    detections = [row for row in rows if row.is_detection]
     return Outcome(world.scenario, seed, world.truth, recording, detections, history, monitor)

@@ -152,3 +152,18 @@ def test_the_alert_has_its_advice_in_the_report_and_a_cdm(run):
     (name,) = result["cdms"]
     found = assess(read_cdm(folder / name)).probability_2d
     assert found == pytest.approx(alert["probability"], rel=0.005)
+
+
+def test_empty_frames_are_logged_and_the_labels_and_the_replay_still_agree(tmp_path):
+    scenario = load_scenario("leo-crossing", {"sensor.missed_fraction": 0.3})
+    result = run_scenario(scenario, tmp_path, seed=1)
+    log, labels = (
+        list(csv.DictReader((tmp_path / name).read_text().splitlines()[1:]))
+        for name in ("sensor-log.csv", "labels.csv")
+    )
+    seen = [(line, row["utc"]) for line, row in enumerate(log, 3) if row["az_deg"]]
+    assert len({row["utc"] for row in log}) == 121
+    assert len(seen) < len(log)
+    assert [(int(row["line"]), row["utc"]) for row in labels] == seen
+    _, *words = shlex.split(result["replay_command"])
+    assert json.loads(lookout(*words, "--json", cwd=tmp_path)) == result["monitor"]
