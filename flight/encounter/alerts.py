@@ -108,7 +108,12 @@ class Conjunctions:
                 standing = [other for other in standing if other is not old]
         for old in standing:
             if searched[0] <= to_seconds(old.tca_ns) <= searched[1]:
-                if old.verdict != "clear":
+                # One that is still in doubt, but now behind another, goes without a word.
+                doubted = [new for new in found if new.verdict == "unjudged"]
+                is_behind = old.verdict == "unjudged" and [
+                    new for new in doubted if abs(new.tca_ns - old.tca_ns) < 1e9 * pace
+                ]
+                if old.verdict != "clear" and not is_behind:
                     old.verdict, old.doubt = "clear", "none"
                     _announce(journal, "cleared", old)
             elif old.verdict == "alert" or to_seconds(old.tca_ns) < searched[0]:

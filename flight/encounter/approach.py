@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from flight.maths.triangle import Triangle
     from flight.orbits.propagator import State
 
-# A hit is ruled out beyond this many sigma, which clears three true hits in 10,000. A low
-# probability is not enough, since a poor orbit gives one too.
-_RULED_OUT_2D, _RULED_OUT_3D = 4.0, 4.5
+# A hit is ruled out beyond this many sigma: a low probability is not enough, since a poor orbit
+# gives one too. An object is judged many times over, so the cautious covariance must do better.
+_RULED_OUT, _SURELY_RULED_OUT = 4.0, 5.0
+_THIRD_DIMENSION = 0.5  # sigmas more, for the same chance
+_BENT_MORE = 9.0  # times the sagitta's variance: a perigee bends a long error more than a circle
 _BRIEF = 0.05  # rad of the orbit within which relative motion is straight
 _LONG = 0.25  # rad, over which it bends by more than a sagitta allows for
 _DURATION_SIGMAS = 5.0  # of the time of closest approach, within which any contact lies
@@ -40,7 +42,9 @@ def is_brief(spacecraft: "State", secondary: "State", error: float, within: floa
         < _BRIEF * seconds_per_radian(norm(spacecraft.position)) * speed
     )
     # Within half a step neither the error nor the closing can double.
-    return is_fast or distance > 2.0 * (speed * within + _RULED_OUT_3D * error)
+    return is_fast or distance > 2.0 * (
+        speed * within + (_SURELY_RULED_OUT + _THIRD_DIMENSION) * error
+    )
 
 
 class Approach:
@@ -52,7 +56,9 @@ class Approach:
         secondary: "State",
         covariances: "Sequence[Triangle]",
         radius: float,
+        is_cautious: bool,
     ) -> None:
+        self._sigmas = _SURELY_RULED_OUT if is_cautious else _RULED_OUT
         self.time, self.radius = secondary.time, radius
         self.offset = subtract(secondary.position, spacecraft.position)
         self.motion = subtract(secondary.velocity, spacecraft.velocity)
@@ -61,7 +67,7 @@ class Approach:
         own, other = [leading_block(covariance, 6) for covariance in covariances]
         self._both = both = [[own[i][j] + other[i][j] for j in range(6)] for i in range(6)]
         bent = curvature_variance(spacecraft.position, both[0][0] + both[1][1] + both[2][2])
-        self.covariance = _widened(both, bent)
+        self.covariance = _widened(both, _BENT_MORE * bent if is_cautious else bent)
         heading = scale(1.0 / self.speed, self.motion)
         self.sigma_time = sqrt(quadratic_form(self.covariance, heading)) / self.speed
         self._duration = _DURATION_SIGMAS * self.sigma_time + radius / self.speed
@@ -91,7 +97,10 @@ class Approach:
         factor = cholesky(_widened(spread, blur * blur))
         offset, motion = whiten(factor, self.offset), whiten(factor, self.motion)
         nearest = -dot(offset, motion) / (dot(motion, motion) + 1e-300)
-        return norm(add_scaled(offset, max(-within, min(nearest, within)), motion)) < _RULED_OUT_3D
+        return (
+            norm(add_scaled(offset, max(-within, min(nearest, within)), motion))
+            < self._sigmas + _THIRD_DIMENSION
+        )
 
     def judge(self, threshold: float) -> "Job[Conjunction]":
         """The conjunction, with its track, asset, severity and geometric figures still to fill."""
@@ -130,7 +139,7 @@ class Approach:
         """From the square round the hard body, which understates the distance from the disc."""
         clearance = (max(0.0, abs(along) - self.radius) / major) ** 2
         clearance += (max(0.0, abs(across) - self.radius) / minor) ** 2
-        return clearance > _RULED_OUT_2D**2
+        return clearance > self._sigmas**2
 
 
 def _widened(covariance: "Rows", variance: float) -> "Rows":

@@ -7,7 +7,9 @@ from flight.encounter.alerts import SLOTS, importance, may_alert
 from flight.encounter.approach import Approach, is_brief
 from flight.maths import costs
 from flight.maths.matrix import rows
+from flight.maths.symmetric import inner
 from flight.maths.vector import combine, dot, norm, subtract
+from flight.orbits.elements import Conic
 from flight.orbits.propagator import MAX_STEPS, next_time, step
 from flight.orbits.variational import Arc
 from flight.runtime.clock import NEVER
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from flight.records.config import Config
     from flight.records.outputs import Conjunction
 
+_REENTRY = EARTH_RADIUS + 80.0  # km; no model here follows an object any lower
+_DEPTH_SIGMAS = 5.0
 _MAX_ITERATIONS = 24
 _TIME_TOLERANCE = 3e-7  # s, about the resolution of a time
 _DISTANCE_TOLERANCE = 1e-7  # km; a slow pair's time matters no more finely than this
@@ -59,7 +63,9 @@ class Search:
         point = ephemeris.index_at(other.state.time) + 1
         for _ in range(MAX_STEPS):
             now = other.state.time
-            if now >= stop or norm(other.state.position) < EARTH_RADIUS:
+            if norm(other.state.position) < _REENTRY:
+                return (yield from self._end_in_the_air(last_step))
+            if now >= stop:
                 yield from self._look_for_lingering(0.5 * last_step)
                 return self._end(NEVER)
             time = min(next_time(self._own.state, stop), next_time(other.state, stop))
@@ -76,6 +82,19 @@ class Search:
             ):
                 return self._end(time)
         raise ArithmeticError("too far to search")
+
+    def _end_in_the_air(self, last_step: float) -> "Job[None]":
+        """An object that comes down is gone only if its orbit is surely that low."""
+        other = self._other
+        yield from other.move_epoch()
+        _, position, velocity, _ = other.state
+        depth = _REENTRY - Conic(position, velocity).periapsis_km
+        if depth < _DEPTH_SIGMAS * _periapsis_sigma(other):
+            self.clear_until = min(self.clear_until, other.state.time - last_step)
+            conjunction = yield from (yield from self._approach(self._best)).judge(threshold=NEVER)
+            conjunction.verdict, conjunction.doubt = "unjudged", "too-uncertain"
+            self.found.append(conjunction)
+        self._end(NEVER)
 
     def _step(self, time: float, renewed: "Orbit | None") -> "Job[Conjunction | None]":
         """Go on to `time`, where the spacecraft may take a new state from its ephemeris."""
@@ -137,7 +156,8 @@ class Search:
         yield from own.move_epoch()
         yield from secondary.advance(state.time)
         yield from secondary.move_epoch()
-        approach = Approach(own.state, state, (own.covariance, secondary.covariance), self._radius)
+        covariances = own.covariance, secondary.covariance
+        approach = Approach(own.state, state, covariances, self._radius, secondary is self._other)
         yield costs.APPROACH
         return approach
 
@@ -162,6 +182,18 @@ def _error_bound(arc: Arc) -> float:
     for j in range(8):
         bound += sqrt(abs(covariance.row(j)[j]) * (x[j] * x[j] + y[j] * y[j] + z[j] * z[j]))
     return bound
+
+
+def _periapsis_sigma(arc: Arc) -> float:
+    """By differences along each axis, since it is needed only for an object that comes down."""
+    _, position, velocity, _ = arc.state
+    values, base = list(position) + list(velocity), Conic(position, velocity).periapsis_km
+    slopes = [0.0] * 8
+    for index, nudge in enumerate((1e-2,) * 3 + (1e-5,) * 3):  # km and km/s
+        moved = values[:]
+        moved[index] += nudge
+        slopes[index] = (Conic(moved[:3], moved[3:]).periapsis_km - base) / nudge
+    return sqrt(abs(inner(slopes, arc.covariance.times(slopes))))
 
 
 def _range_rate(spacecraft: "State", secondary: "State") -> float:

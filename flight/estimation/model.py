@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from flight.maths.matrix import Rows
     from flight.records.config import Config
 
-_BURN_SIGMAS = 3.0  # of the largest late burn, which the four that clear a hit then cover with room
+_BURN_SIGMAS = 3.5  # of the largest late burn, which the five that clear a hit then cover with room
 
 
 class Model:

@@ -19,7 +19,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-ROOM = 4  # with fewer points free than this, the table must be refitted and compacted
+ROOM = 5  # the most points that a usual window gives; with fewer free, the table is compacted
 
 # In `values`, a state is the time, position, velocity and both area-to-mass ratios.
 _FORECAST_AT, _STATE_AT, COVARIANCE_AT = 0, 9, 18

@@ -5,6 +5,8 @@ import pytest
 
 from flight import CalibrationStep, Config, Monitor
 from flight.snapshot import Snapshots
+from sim.campaign.case import score_case
+from sim.campaign.plan import plan_campaign
 from tests.flight.skies import play
 
 MISALIGNMENT = np.array([20.0, -20.0, 10.0])
@@ -162,3 +164,14 @@ def test_the_calibration_outlasts_a_reset(tmp_path):
 def test_a_stated_bias_of_zero_means_not_known(settings, sigma_arcsec):
     calibration = Monitor(Config(**settings)).calibration()
     assert calibration.sigma_misalignment_arcsec == pytest.approx((sigma_arcsec,) * 3)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [558, 401, 426],
+    ids=["its perigee is under the ground", "a perigee bends its error", "behind another doubt"],
+)
+def test_a_rough_first_orbit_never_clears_its_hit(seed):
+    case = plan_campaign("real-sensor").case(seed)
+    (hit,) = score_case(case).honesty.hits
+    assert hit.false_clear is None
