@@ -18,3 +18,8 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs ../shared/data")
     return SHARED_DATA
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, or it would run last with the other cores idle."""
+    items.sort(key=lambda item: "belt-sweep" not in item.name)

@@ -68,9 +68,9 @@ def adopt(table: "TrackTable", track: "Track", fit: "Fit", count: int) -> "Job[i
     publish(table, track, orbits, fit.bordered, fit.correction, fit.terms)
     accepted = [index for index in range(count) if index not in fit.rejected]
     track.note_refit(track.points.time(accepted[-1]))
-    # The newest outliers may be the start of a manoeuvre, which the next points will tell. After a
-    # gap they could not: the forces left out would then excuse any residual.
-    newest = count - RUN_OF_OUTLIERS + 1 if track.is_followed else count
+    # Outliers with no good point after them may be the start of a manoeuvre, which the next points
+    # will tell. After a gap they could not: the forces left out would then excuse any residual.
+    newest = max(count - RUN_OF_OUTLIERS + 1, accepted[-1]) if track.is_followed else count
     for index in sorted(fit.rejected, reverse=True):
         if index < newest:
             track.points.remove(index)

@@ -22,7 +22,7 @@ EXAMPLES = ROOT / "examples"
         ("correlate", ["2 matched, 1 ambiguous, 1 unknown", "matched    99002", "A matched 99003"]),
         ("screen", ["2025-03-20T12:02:30", "object 99002", "\n99002 0.0"]),
         ("assess", ["ALERT"]),
-        ("avoid", ["advised burn    1.39", "'delta_v_m_s'"]),
+        ("avoid", ["advised burn    1.38", "'delta_v_m_s'"]),
     ],
 )
 def test_a_page_runs_as_printed(page, expected, tmp_path, monkeypatch, capsys):
