@@ -92,7 +92,7 @@ class Supervisor:
         try:
             for _ in self._saving:
                 return True
-        except OSError:  # a full or worn store must not stop the warnings
+        except (OSError, MemoryError):  # a full heap or store must not stop the warnings
             self._save_errors += 1
         self._saving = None
         return True

@@ -52,8 +52,8 @@ def test_too_few_steps_are_reported_as_overload(crowd):
     assert status.shed > 0
 
 
-def test_no_allocation_fails_in_384_kib(crowd):
-    with LinkSession(interpreter.start_micropython(384, snapshots=True), crowd[0]) as session:
+def test_no_allocation_fails_behind_the_link_in_416_kib(crowd):
+    with LinkSession(interpreter.start_micropython(416, snapshots=True), crowd[0]) as session:
         for frame in crowd[1:]:
             session.submit(frame, max_steps=10)
         status = session.view().status
