@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_WORKING_WORDS = 3000  # that jobs, their overlays and their garbage need, in useful pieces
+_WORKING_WORDS = 3000  # that jobs and their garbage need at the least, in pieces of a useful size
 _PACKING_BYTES = 2048  # of garbage between collections, which is less than one table
 _SPARED_WORDS = 6000  # the most that jobs hold, and a little more
 

@@ -71,7 +71,7 @@ def _clearances(result: Json) -> Iterator[str]:
     """An operator can use these while a farther encounter is still unjudged."""
     clearances = result["clearances"]
     if len(clearances) != 1:
-        yield f"All clear: {_how_far(result, result['clear_until_utc'])}"
+        yield f"Clear for every spacecraft: {_how_far(result, result['clear_until_utc'])}"
     for clearance in clearances:
         until, horizon = clearance["clear_until_utc"], clearance["horizon_utc"]
         spacecraft = _spacecraft(result, clearance["asset"])

@@ -36,7 +36,7 @@ def _findings(page: Page, outcome: Outcome, result: Json) -> None:
     page.facts(
         {
             "Final state": monitor["state"],
-            "All clear until, UTC": _clock(monitor["clear_until_utc"] or "no time"),
+            "Clear until, UTC": _clock(monitor["clear_until_utc"] or "no time"),
             "Orbits found": f"{with_orbit} of {len(objects)}",
             "Left unjudged": len(monitor["unjudged"]),
             "Detections": f"{len(outcome.rows):,}",

@@ -94,7 +94,7 @@ def test_the_bundle_and_the_source_say_the_same(monkeypatch):
             session.flush()
             return session.events, session.view()
 
-    linked = story(384)
+    linked = story(416)
     assert linked[1].status.state == "danger"
     foreign_version = {bundle.BUNDLE: b"M\x04\x00\x1f"}
     monkeypatch.setattr(interpreter, "cached_files", lambda: foreign_version)

@@ -190,7 +190,7 @@ def test_the_report_gives_clearances_calibration_and_what_was_set_aside(result):
     assert report["events"] == [{"utc": soon, "type": "calibration-step", "step_utc": now}]
     text = summarise(report)
     expected = (
-        f"All clear: no hit until {soon}",
+        f"Clear for every spacecraft: no hit until {soon}",
         "the end of the look-ahead",
         "+50.0 ms (sigma 2.0)",
         f"the last at {now}",
