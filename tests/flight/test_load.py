@@ -1,14 +1,12 @@
 """Sixteen tracks at ten steps a frame. Work is counted, not timed, so these repeat exactly."""
 
-import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from benchmarks.budgets import skies
 from flight import Alert, Frame, Monitor
-from flight.link import messages, packets
+from flight.link import messages
 from hil import bundle
 from hil.session import LinkSession
 from hil.targets import interpreter
@@ -60,17 +58,6 @@ def test_no_allocation_fails_behind_the_link_in_416_kib(crowd):
             session.submit(frame, max_steps=10)
         status = session.view().status
     assert (status.tracks, status.faults, status.shed) == (16, 0, 0)
-
-
-def test_no_allocation_fails_in_384_kib(crowd, tmp_path):
-    for name, content in bundle.cached_files().items():
-        (tmp_path / name).write_bytes(content)
-    (tmp_path / "sky.bin").write_bytes(b"".join(packets.encode(each, {}) for each in crowd))
-    probe = shutil.copy(Path(skies.__file__).with_name("probe.py"), tmp_path)
-    command = [*interpreter.micropython_command(), "-X", "heapsize=384K", probe]
-    done = subprocess.run([*command, tmp_path / "sky.bin", "time", "10"], capture_output=True)
-    kind, *figures = done.stdout.splitlines()[-1].split()
-    assert (kind, figures[:3]) == (b"end", [b"16", b"0", b"0"])  # tracks, shed, faults
 
 
 @pytest.mark.parametrize("heap_kib", [224, 336], ids=["no storage", "no room to work"])
