@@ -20,6 +20,7 @@ from flight.tracking.tracker import Tracker
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
+    from typing import Any
 
     from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
     from flight.records.message import Message
@@ -58,6 +59,14 @@ class Monitor:
         self._front = FrontEnd(intake, tracker, table)
         self._sources = tracker.association.fixed_sources
         self._outlook = Outlook(table, intake.platform, self._sources)
+
+    def _release(self) -> None:
+        """Give up the storage for good. Dropping the monitor is not enough on MicroPython, whose
+        collector takes a value that was popped off a caller's stack for a reference.
+        """
+        gone: Any = None  # not `del`, which leaves the value in its slot
+        self._intake = self._table = self._tracker = self._scheduler = gone
+        self._front = self._sources = self._outlook = gone
 
     @property
     def time_ns(self) -> int:
@@ -148,7 +157,8 @@ class Monitor:
         journal = self._journal
         budget = self._front.run(costs.STEP)
         self.busy = budget <= 0 or self._scheduler.run(budget)
-        state = self._outlook.state(), self._outlook.doubt()
+        doubt = self._outlook.doubt()
+        state = self._outlook.state(doubt), doubt
         if state != self._announced:
             self._announced = state
             journal.events.append(
@@ -159,11 +169,12 @@ class Monitor:
 
     def status(self) -> Status:
         journal, tracks = self._journal, self._held()
+        doubt = self._outlook.doubt()
         return Status(
             time_ns=journal.time_ns,
-            state=self._outlook.state(),
-            doubt=self._outlook.doubt(),
-            degraded=int(self._outlook.doubt() != "none"),
+            state=self._outlook.state(doubt),
+            doubt=doubt,
+            degraded=int(doubt != "none"),
             tracks=len(tracks),
             alerts=sum([track.conjunctions.alerts for track in tracks]),
             unjudged=sum([t.conjunctions.unjudged + (t.doubt != "none") for t in tracks]),

@@ -21,7 +21,7 @@ from hil.targets.interpreter import micropython_command, stage_library
 from hil.targets.ulab import node_command, require_runtime
 
 HERE = Path(__file__).parent
-HEAP_KIB, ROOMY_KIB, REPLAYS, DRAWS = 416, 4096, 5, 5
+HEAP_KIB, ROOMY_KIB, REPLAYS, DRAWS = 384, 4096, 5, 5
 TURNS = 30000  # as in the probe
 SKIES = {"leo": (skies.leo, 360), "geo": (skies.geo, 1300)}  # and their seconds
 WITHOUT_ULAB = "import sys; sys.modules['ulab'] = sys"  # so that `from ulab import numpy` fails

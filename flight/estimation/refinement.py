@@ -120,7 +120,7 @@ class Fit:
     def cautious(self) -> "Job[Triangle]":
         """Its cautious covariance. This can be asked for once."""
         model, bordered = self.assumed.model, self.sweep.bordered
-        del self.sweep
+        self.sweep = None  # type: ignore[assignment]  # `del` would not free it on MicroPython
         return (yield from cautious_covariance(model, bordered, self._own_sigmas, self.correction))
 
     def solve(self, bordered: Triangle) -> "Job[None]":

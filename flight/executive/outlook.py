@@ -30,8 +30,8 @@ class Outlook:
             return "nothing-tracked"
         return "constant-bearing" if self._sources.safe_until < NEVER else "none"
 
-    def state(self) -> str:
-        state = "nominal" if self.doubt() == "none" else "precaution"
+    def state(self, doubt: str) -> str:
+        state = "nominal" if doubt == "none" else "precaution"
         for track in self._table.tracks:
             if track.conjunctions.is_catastrophic:
                 return "danger"

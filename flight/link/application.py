@@ -162,15 +162,13 @@ class Application:
         if isinstance(command, messages.Hello):
             result, reply = self._greet(command)
         elif isinstance(command, Config):
-            monitor = None  # or a restart could not free it
             result = self._configure(command)
         elif not monitor:
             result = "not-configured"
         elif supervisor.was_restored and not self._status.restored:
             result = "wrong-mode"  # until a Hello: the ground must learn of the gap before it grows
         elif isinstance(command, messages.Restart):
-            config, monitor = monitor.config, None
-            result = self._restart(config)
+            result = self._restart(monitor.config)
         elif isinstance(command, messages.Report):
             self._report = self._reports()
         elif isinstance(command, messages.Housekeep):

@@ -42,9 +42,7 @@ class Supervisor:
         if self._saving:
             self._saving.close()
         if self.monitor and hasattr(gc, "threshold"):
-            # MicroPython's collector takes a stale word on the stack for a reference, so empty it.
-            for name in list(self.monitor.__dict__):
-                setattr(self.monitor, name, None)
+            self.monitor._release()
         self.monitor = self._saving = None
         self.was_restored = False
         self.packets.clear()

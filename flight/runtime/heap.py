@@ -10,9 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_WORKING_WORDS = 3000  # that jobs and their garbage need at the least, in pieces of a useful size
+_WORKING_WORDS = 7000  # the most that jobs and overlays hold at once on the benchmark's skies
 _PACKING_BYTES = 2048  # of garbage between collections, which is less than one table
-_SPARED_WORDS = 6000  # the most that jobs hold, and a little more
 
 
 def allocate_with_room(allocate: "Callable[[], None]") -> None:
@@ -49,6 +48,6 @@ def _spare_top_of_heap() -> None:
     the top, survivors would lie all over it, until no gap took even a few hundred bytes.
     """
     gc.collect()
-    garbage = gc.mem_free() - _SPARED_WORDS * calcsize("P")  # type: ignore[attr-defined]
+    garbage = gc.mem_free() - _WORKING_WORDS * calcsize("P")  # type: ignore[attr-defined]
     if not 0 <= gc.threshold() < garbage:  # type: ignore[attr-defined]
         gc.threshold(garbage)  # type: ignore[attr-defined]

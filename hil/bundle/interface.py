@@ -44,12 +44,17 @@ def interface_of(module: ast.Module) -> Interface:
     attributes = words | lazy | _PROBED_ATTRIBUTES | _FOREIGN_METHODS | set(_on_imports(nodes))
     attributes.update(*map(dir, _FOREIGN_TYPES), _public_attributes(members))
     global_names = public | lazy | PROBED_GLOBALS | set(dir(builtins))
-    # The module's own __getattr__ serves public names alone.
-    hooks = [node for node in module.body if _name_of(node) == "__getattr__"]
-    if any(_is_reflective(node) for node in nodes if node not in hooks):
+    if is_reflective(module):
         everything = names | {_name_of(node) for node in nodes}
         attributes, global_names = attributes | everything, global_names | everything
     return Interface(global_names, attributes, words | set(_public_arguments(members)))
+
+
+def is_reflective(module: ast.Module) -> bool:
+    """Whether every name must be kept, which costs the flight module some 30 KB of heap."""
+    # The module's own __getattr__ serves public names alone.
+    hooks = [node for node in module.body if _name_of(node) == "__getattr__"]
+    return any(_reaches_any_name(node) for node in ast.walk(module) if node not in hooks)
 
 
 def lazy_names(module: ast.Module) -> set[str]:
@@ -124,7 +129,7 @@ def _on_imports(nodes: list[ast.AST]) -> Iterator[str]:
                 yield node.attr
 
 
-def _is_reflective(node: ast.AST) -> bool:
+def _reaches_any_name(node: ast.AST) -> bool:
     """Whether it may reach a name that is written nowhere."""
     match node:
         case ast.Call(ast.Name(function), [_, name, *_]) if function in _BY_STRING:

@@ -10,8 +10,8 @@ from hil.deploy.files import Startup
 
 _KIB = 1024
 # Measured on 64-bit MicroPython. The code is flight.mpy with every overlay that stays loaded. The
-# working room is what the budgets' LEO sky needs behind the link, with its gaps and 8 KiB more.
-_CODE, _FIXED_STORAGE, _WORKING_ROOM = 149 * _KIB, 26 * _KIB, 112 * _KIB
+# working room is what the budgets' LEO sky needs behind the link, with the gaps between its pieces.
+_CODE, _FIXED_STORAGE, _WORKING_ROOM = 149 * _KIB, 26 * _KIB, 72 * _KIB
 _HEAP_PER_TRACK, _HEAP_PER_DETECTION = 8 * _KIB, 384
 _SNAPSHOT_BASE, _SNAPSHOT_PER_TRACK = 12 * _KIB, 5 * _KIB
 _USED_BY_ATTRIBUTE = (

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from benchmarks.budgets import skies
-from flight import Alert, Frame, Monitor
+from flight import Alert, Config, Frame, Monitor
 from flight.link import messages
 from hil import bundle
 from hil.session import LinkSession
@@ -52,8 +52,8 @@ def test_too_few_steps_are_reported_as_overload(crowd):
     assert status.shed > 0
 
 
-def test_no_allocation_fails_behind_the_link_in_416_kib(crowd):
-    with LinkSession(interpreter.start_micropython(416, snapshots=True), crowd[0]) as session:
+def test_no_allocation_fails_behind_the_link_in_384_kib(crowd):
+    with LinkSession(interpreter.start_micropython(384, snapshots=True), crowd[0]) as session:
         for frame in crowd[1:]:
             session.submit(frame, max_steps=10)
         status = session.view().status
@@ -68,3 +68,9 @@ def test_too_small_a_heap_is_refused_by_name(tmp_path, heap_kib):
     command = [*interpreter.micropython_command(), "-X", f"heapsize={heap_kib}K", "-c", program]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert "MemoryError: the heap is too small" in done.stdout + done.stderr
+
+
+def test_a_restart_frees_the_old_monitor():
+    with LinkSession(interpreter.start_micropython(384, snapshots=True), Config()) as session:
+        for command in messages.Restart(), Config(max_tracks=15), Config(), messages.Restart():
+            assert session.link.send(command).ack.result == "done"

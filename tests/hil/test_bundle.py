@@ -12,7 +12,7 @@ from flight import Config
 from flight.link import packets
 from ground.errors import LinkError
 from hil import bundle
-from hil.bundle import mpy
+from hil.bundle import interface, mpy
 from hil.bundle.linker import link_package
 from hil.bundle.shrink import shrink
 from hil.session import LinkSession
@@ -94,7 +94,7 @@ def test_the_bundle_and_the_source_say_the_same(monkeypatch):
             session.flush()
             return session.events, session.view()
 
-    linked = story(416)
+    linked = story(384)
     assert linked[1].status.state == "danger"
     foreign_version = {bundle.BUNDLE: b"M\x04\x00\x1f"}
     monkeypatch.setattr(interpreter, "cached_files", lambda: foreign_version)
@@ -348,3 +348,7 @@ __all__ = ("main",)
 
 def test_a_format_of_another_version_is_left_alone():
     assert bundle.optimise(b"M\x07\x00\x1f", "") == {bundle.BUNDLE: b"M\x07\x00\x1f"}
+
+
+def test_the_flight_module_reaches_no_name_by_reflection():
+    assert not interface.is_reflective(ast.parse(bundle.link()))

@@ -41,7 +41,7 @@ def failed(result):
 def test_micropython_survives_bit_errors_ten_disconnections_and_ten_resets(seed):
     faults = Faults(ber=1e-4, unplug=10, reset=10)
     result = run_bench(
-        crossing_scenario(seed), "micropython", heap_kib=416, faults=faults, seed=seed, timeout_s=8
+        crossing_scenario(seed), "micropython", heap_kib=384, faults=faults, seed=seed, timeout_s=8
     )
     assert failed(result) == {}
     injected = result["injected"]
@@ -49,7 +49,7 @@ def test_micropython_survives_bit_errors_ten_disconnections_and_ten_resets(seed)
     assert injected["ber"] > 20
     assert result["link"]["cold_starts"] == 0
     assert [alert["change"] for alert in result["alerts"]].count("raised") == 1
-    assert 0 < result["housekeeping"]["least_free_heap_bytes"] < 416 * 1024
+    assert 0 < result["housekeeping"]["least_free_heap_bytes"] < 384 * 1024
 
 
 def test_every_fault_is_survived_and_the_traffic_replays_exactly(short, target, tmp_path):
