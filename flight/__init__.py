@@ -6,13 +6,23 @@ the host's loop. Only the names below are public.
 
 from flight.monitor import Monitor
 from flight.records.config import Config
-from flight.records.inputs import AssetState, Detection, Frame, NamedStars, PriorOrbit, Star
+from flight.records.inputs import (
+    AssetState,
+    Detection,
+    Frame,
+    GroundWarning,
+    NamedStars,
+    PriorOrbit,
+    Star,
+)
 from flight.records.outputs import (
+    Advice,
     Alert,
     Calibration,
     CalibrationStep,
     Clearance,
     Conjunction,
+    Pointing,
     Refusal,
     StateChange,
     Status,
@@ -21,6 +31,7 @@ from flight.records.outputs import (
 )
 
 __all__ = [
+    "Advice",
     "Alert",
     "AssetState",
     "Calibration",
@@ -30,8 +41,10 @@ __all__ = [
     "Conjunction",
     "Detection",
     "Frame",
+    "GroundWarning",
     "Monitor",
     "NamedStars",
+    "Pointing",
     "PriorOrbit",
     "Refusal",
     "Star",

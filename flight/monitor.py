@@ -24,7 +24,14 @@ if TYPE_CHECKING:
 
     from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
     from flight.records.message import Message
-    from flight.records.outputs import Calibration, Clearance, Conjunction, TrackReport
+    from flight.records.outputs import (
+        Advice,
+        Calibration,
+        Clearance,
+        Conjunction,
+        Pointing,
+        TrackReport,
+    )
     from flight.tracking.track import Track
 
 _LONGEST_TICK_NS = 6 * 3600 * 10**9  # a longer one is more likely a fault of the host's clock
@@ -207,6 +214,15 @@ class Monitor:
     def clearances(self) -> "Iterator[Clearance]":
         """How far ahead each protected spacecraft is known to be safe."""
         yield from self._outlook.clearances()
+
+    def advice(self) -> "Iterator[Advice]":
+        """For each alert that has a burn."""
+        for track in self._held():
+            yield from track.conjunctions.advice()
+
+    def pointing(self) -> "Iterator[Pointing]":
+        """The looks that are still to come, the most useful first."""
+        yield from ()
 
     def calibration(self) -> "Calibration":
         """The sensor's systematic errors, as far as they are known."""

@@ -5,7 +5,7 @@ out and the probability is a tenth of that. The band between the two keeps it fr
 """
 
 from flight.records.codec import end_of, pack_fields, unpack_fields
-from flight.records.outputs import VERDICTS, Alert, Conjunction
+from flight.records.outputs import VERDICTS, Advice, Alert, Conjunction
 from flight.runtime.clock import NEVER, to_seconds
 
 TYPE_CHECKING = False
@@ -59,6 +59,13 @@ class Conjunctions:
                 self.next_burn = min(self.next_burn, to_seconds(conjunction.burn_ns) or NEVER)
                 self.is_catastrophic |= conjunction.severity == "catastrophic"
             self.next_passing = min(self.next_passing, _passing_time(conjunction))
+
+    def advice(self) -> "list[Advice]":
+        return [
+            Advice(decide_by_ns=c.burn_ns, **{f[0]: getattr(c, f[0]) for f in Advice.FIELDS[:-1]})
+            for c in self.all()
+            if c.verdict == "alert" and c.burn_ns
+        ]
 
     def concern(self, asset: int) -> bool:
         return bool(self._assets >> asset & 1)

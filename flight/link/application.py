@@ -234,6 +234,8 @@ class Application:
             yield messages.additions(messages.TrackAdditions, record)
         yield from monitor.conjunctions()
         yield from monitor.clearances()
+        yield from monitor.advice()
+        yield from monitor.pointing()
         yield monitor.calibration()
         yield self._status
 

@@ -1,14 +1,16 @@
 """The records that exist only on the link, and the list of every packet in each direction."""
 
 from flight.records.config import Config, FullConfig
-from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
+from flight.records.inputs import AssetState, Frame, GroundWarning, NamedStars, PriorOrbit
 from flight.records.message import Message
 from flight.records.outputs import (
+    Advice,
     Alert,
     Calibration,
     CalibrationStep,
     Clearance,
     Conjunction,
+    Pointing,
     Refusal,
     StateChange,
     Status,
@@ -62,8 +64,8 @@ class Run(Message):
 class Report(Message):
     """Command: queue a Status, every TrackReport, every Conjunction, and last a LinkStatus.
 
-    From version 2 each Status and TrackReport is followed by its additions, and every Clearance
-    and the Calibration come before the LinkStatus.
+    From version 2 each Status and TrackReport is followed by its additions, and every Clearance,
+    Advice and Pointing, and the Calibration, come before the LinkStatus.
 
     spare: zero; a space packet cannot be empty
     """
@@ -75,7 +77,7 @@ class Report(Message):
 class ClearAsset(Message):
     """Command: stop protecting an asset.
 
-    asset: its number
+    asset: its number; 0 drops the platform's own plan
     """
 
     APID = 0x012
@@ -230,8 +232,9 @@ COMMANDS = (
     Restart,
     NamedStars,
     FullConfig,
+    GroundWarning,
 )
-LASTING = (AssetState, ClearAsset, PriorOrbit, Flush)  # commands that call for a snapshot
+LASTING = (AssetState, ClearAsset, PriorOrbit, GroundWarning, Flush)  # they call for a snapshot
 EVENTS = (Alert, TrackEvent, StateChange, Refusal, CalibrationStep)
 TELEMETRY = (
     Ack,
@@ -244,6 +247,8 @@ TELEMETRY = (
     TrackAdditions,
     Clearance,
     Calibration,
+    Pointing,
+    Advice,
 ) + EVENTS
 
 
@@ -263,7 +268,7 @@ def apply(command: Message, monitor: "Monitor") -> bool:
         return monitor.submit_stars(command)
     if isinstance(command, AssetState):
         return monitor.set_asset_state(command)
-    if isinstance(command, PriorOrbit):
+    if isinstance(command, (PriorOrbit, GroundWarning)):
         return monitor.watch(command)
     if isinstance(command, ClearAsset):
         monitor.clear_asset(command.asset)

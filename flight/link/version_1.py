@@ -2,7 +2,7 @@
 
 from flight.link import messages, packets
 from flight.records.codec import pack_fields
-from flight.records.outputs import Calibration, CalibrationStep, Clearance
+from flight.records.outputs import Advice, Calibration, CalibrationStep, Clearance, Pointing
 
 UNKNOWN_TELEMETRY = (
     messages.StatusAdditions,
@@ -10,6 +10,8 @@ UNKNOWN_TELEMETRY = (
     Clearance,
     Calibration,
     CalibrationStep,
+    Pointing,
+    Advice,
 )
 NEAREST_DOUBTS = {
     "constant-bearing": "range-not-observable",

@@ -48,6 +48,13 @@ class Config(Message):
         the misalignment, and of the time tags' offset; zero means "not known"
     late_burn_m_s: a hit is cleared only if an unnoticed burn of this size cannot bring it about
     max_area_to_mass_m2_kg: likewise for an area-to-mass ratio that the data cannot exclude
+    gravity_degree: degree and order of the precise force model; under 3 there is none
+    burn_error: standard deviation of a burn's execution error on each axis, over its size
+    decision_lead_s: how long before an encounter the operator wants to decide on a burn
+    field_deg: full width of a camera that can be pointed; with zero, no looks are planned
+    slew_deg_s: the fastest that it turns
+    sun_exclusion_deg, limb_height_km: how far from the Sun, and above the Earth, it must look
+    look_range_km: the farthest that it sees an object whose brightness has not been measured
     """
 
     APID = 0x001
@@ -85,6 +92,14 @@ class Config(Message):
         ("clock_offset_s", "d", 0.0, 0.0, 2.0),
         ("late_burn_m_s", "d", 1.0, 0.0, 100.0),
         ("max_area_to_mass_m2_kg", "d", 10.0, 0.0, 100.0),
+        ("gravity_degree", "B", 12, 0, 20),
+        ("burn_error", "d", 0.03, 0.0, 0.15),
+        ("decision_lead_s", "d", 0.0, 0.0, 604800.0),
+        ("field_deg", "d", 0.0, 0.0, 180.0),
+        ("slew_deg_s", "d", 1.0, 1e-3, 180.0),
+        ("sun_exclusion_deg", "d", 45.0, 0.0, 180.0),
+        ("limb_height_km", "d", 100.0, 0.0, 5e3),
+        ("look_range_km", "d", 5e4, 1.0, 1e6),
     )
 
     def __init__(self, **values: object) -> None:

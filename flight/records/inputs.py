@@ -81,9 +81,10 @@ class NamedStars(Message):
 
 
 class AssetState(Message):
-    """One point of the ephemeris of another spacecraft to protect.
+    """One point of the ephemeris of a spacecraft to protect.
 
-    asset: its number, 1 to 4; 0 is the platform itself
+    asset: its number, 1 to 4; or 0 for the platform's own plan, whose points count while they
+        lie ahead of the latest frame. Put one just after each burn
     time_ns: the point's time; a point at a time already held replaces that one
     position_km, velocity_km_s: its state
     sigma_position_km, sigma_velocity_km_s: their standard deviations on each axis; zero takes
@@ -119,4 +120,33 @@ class PriorOrbit(Message):
         ("velocity_km_s", "3d"),
         ("sigma_along_km", "f"),
         ("sigma_across_km", "f"),
+    )
+
+
+class GroundWarning(Message):
+    """The other object of a conjunction data message (CDM). It is watched like a PriorOrbit.
+
+    catalog_number: not zero; a newer warning with this number replaces the older, and the sensor's
+        own detections are kept. The ground's orbit must not rest on those
+    issued_ns: when the message was made
+    time_ns: the time of closest approach
+    position_km, velocity_km_s: the object's state then
+    covariance: lower triangle of that state's 6x6 covariance, row by row, in km and km/s
+    spacecraft_position_km: where the message has the protected spacecraft then
+    area_to_mass_m2_kg, drag_area_to_mass_m2_kg: as in a TrackReport; zero where not known
+    can_manoeuvre: 0 for debris, which needs no allowance for a late burn
+    """
+
+    APID = 0x017
+    FIELDS = (
+        ("catalog_number", "I"),
+        ("issued_ns", "q"),
+        ("time_ns", "q"),
+        ("position_km", "3d"),
+        ("velocity_km_s", "3d"),
+        ("covariance", "21d"),
+        ("spacecraft_position_km", "3d"),
+        ("area_to_mass_m2_kg", "f", 0.0),
+        ("drag_area_to_mass_m2_kg", "f", 0.0),
+        ("can_manoeuvre", "B", 1),
     )

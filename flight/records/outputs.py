@@ -45,6 +45,10 @@ REFUSALS = (
     "too-many-detections",
     "queue-full",
     "table-full",
+    "stale",
+    "other-spacecraft",
+    "not-positive-definite",
+    "inconsistent",
 )
 
 
@@ -201,6 +205,53 @@ class Clearance(Message):
     FIELDS = (("asset", "B"), ("clear_until_ns", "q"), ("horizon_ns", "q"))
 
 
+class Pointing(Message):
+    """Advice on a look at one track's object. Nothing is commanded.
+
+    track: the track's number
+    start_ns, stop_ns: all through this window it is sunlit, above the limb and clear of the Sun
+    time_ns: a time within the window
+    direction, range_km: where it is expected then, as a geometric direction from the platform
+    velocity_km_s: relative to the platform; straight motion follows it through the window
+    sigma_arcsec: the larger standard deviation of that direction
+    gain: the share of the encounter ellipse's long variance that this look alone would remove
+    needs_reference: 1 where the calibration would limit it: name stars during the look
+    """
+
+    APID = 0x127
+    FIELDS = (
+        ("track", "I"),
+        ("start_ns", "q"),
+        ("stop_ns", "q"),
+        ("time_ns", "q"),
+        ("direction", "3d"),
+        ("range_km", "f"),
+        ("velocity_km_s", "3f"),
+        ("sigma_arcsec", "f"),
+        ("gain", "f"),
+        ("needs_reference", "B"),
+    )
+
+
+class Advice(Message):
+    """The burn that an alert advises, and how long the decision can wait. Nothing is commanded.
+
+    track, asset, tca_ns, burn_ns, burn_m_s: as in its Conjunction
+    decide_by_ns: the latest time to decide: `decision_lead_s` before the encounter while that is
+        ahead, and never so late that no burn within `max_burn_m_s` could be prepared
+    """
+
+    APID = 0x128
+    FIELDS = (
+        ("track", "I"),
+        ("asset", "B"),
+        ("tca_ns", "q"),
+        ("burn_ns", "q"),
+        ("burn_m_s", "3f"),
+        ("decide_by_ns", "q"),
+    )
+
+
 class Calibration(Message):
     """The sensor's systematic errors as all tracks and references show them, each with its sigma.
 
@@ -286,7 +337,7 @@ class CalibrationStep(Message):
 
 
 class Refusal(Message):
-    """Event: a frame, some of its detections, an asset's state or a prior orbit was refused.
+    """Event: a frame, some of its detections, a state, a prior orbit or a warning was refused.
 
     time_ns: the monitor's time
     reason: why

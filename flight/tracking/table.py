@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from flight.estimation.stars import StarReferences
     from flight.orbits.ephemeris import Ephemeris
+    from flight.orbits.forces import Forces
     from flight.records.config import Config
     from flight.runtime.journal import Journal
 
@@ -32,6 +33,9 @@ class TrackTable:
 
     def held(self) -> "list[Track]":
         return [track for track in self.tracks if track.number]
+
+    def forces_for(self, track: Track) -> "Forces":
+        return self.model.forces
 
     def open_for_new_object(self) -> "Track | None":
         """In a free slot, or else that of the least threatening object. Never an alert's."""
