@@ -17,12 +17,16 @@ from flight.runtime.clock import NEVER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.maths.jobs import Job
+    from flight.maths.matrix import Rows
     from flight.orbits.ephemeris import Ephemeris
     from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
     from flight.orbits.variational import Orbit
     from flight.records.config import Config
     from flight.records.outputs import Conjunction
+
+    # With the spacecraft's state at the time, and the cautious covariance of the miss.
+    Threat = tuple[Conjunction, State, Rows]
 
 _REENTRY = EARTH_RADIUS + 80.0  # km; no model here follows an object any lower
 _DEPTH_SIGMAS = 5.0
@@ -36,6 +40,7 @@ class Search:
     """One secondary against one spacecraft. Of the orbits given, the best is used up.
 
     found: the conjunctions that matter most
+    threats: those of them whose probability is over the safe one, with what a burn is planned from
     searched_until: how far it went. It ends at the first alert, and at the first encounter that is
         too uncertain to be near one, since later predictions are poorer still
     clear_until: every hit before then is ruled out
@@ -54,6 +59,7 @@ class Search:
         self._other = Arc(forces, cautious.state, cautious.covariance.copy())
         self._best = Arc(forces, *best)  # flown only as far as its covariance is asked for
         self.found: list[Conjunction] = []
+        self.threats: list[Threat] = []
         self.searched_until = self.clear_until = NEVER
         self._lingering: Conjunction | None = None
 
@@ -128,6 +134,9 @@ class Search:
         if conjunction.verdict != "clear":
             self.clear_until = min(self.clear_until, cautious.earliest_contact())
         self.found = sorted(self.found + [conjunction], key=importance)[:SLOTS]
+        if conjunction.probability > self._config.safe_probability:
+            self.threats.append((conjunction, self._own.state, cautious.covariance))
+        self.threats = [each for each in self.threats if each[0] in self.found]
         return conjunction
 
     def _look_for_lingering(self, within: float) -> "Job[None]":

@@ -1,7 +1,5 @@
 """One track against every protected spacecraft: screen, search, weigh the hazard, and warn."""
 
-from flight.constants import TWO_PI
-from flight.encounter.avoidance import smallest_burn
 from flight.encounter.geometry import node_crossing
 from flight.encounter.hazard import is_catastrophic
 from flight.encounter.screening import look_ahead, reach
@@ -12,7 +10,6 @@ from flight.maths.vector import norm
 from flight.orbits.elements import Conic
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.kepler import propagate
-from flight.orbits.propagator import advance
 from flight.orbits.variational import carry
 from flight.runtime.clock import NEVER, to_nanoseconds, to_seconds
 from flight.tracking.determination import follow_calibration
@@ -20,7 +17,9 @@ from flight.tracking.determination import follow_calibration
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
+    from flight.encounter.search import Threat
     from flight.maths.jobs import Job
     from flight.orbits.propagator import State
     from flight.orbits.variational import Orbit
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
     from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
 
-_BURN_TIMES = 12  # tried within a revolution
 _MASS_MARGIN = 10.0  # a size from light or a few pixels is good to a factor of about two
 _SAME_ENCOUNTER = 0.8  # rad of the spacecraft's orbit; two nodes are four times as far apart
 
@@ -65,19 +63,20 @@ def _assess_against(
         is_hasty = track.is_young() or (track.is_close_call() and track.assessed < NEVER)
         yield from search.run(ephemeris, now + ahead, is_hasty)
     found, span, clear_until = search.found, (now, search.searched_until), search.clear_until
+    threats, screening = search.threats, None
     del search
     if found:
         yield from _describe(config, track, number, found, spacecraft.state, secondary.state)
-    for conjunction in found:
-        is_threat = conjunction.verdict == "alert" or standing.alerts
-        if is_threat and conjunction.probability > config.safe_probability:
-            yield from _advise(table, conjunction, now)
+    if threats and (standing.alerts or found[0].verdict == "alert"):
+        screening = yield from _contained(table, _advise(table, track, threats))
     if found or standing.concern(number):
         pace = _SAME_ENCOUNTER * seconds_per_radian(norm(spacecraft.state.position))
         standing.revise(number, found, span, pace, config, table.journal)
         clear_until = min(clear_until, standing.first_doubt(number))
     track.clear_until[number] = min(clear_until, now + look_ahead(config, spacecraft.state))
     yield costs.REVISE if found else 0
+    if screening:  # the alert has not waited for it
+        yield from _contained(table, screening)
 
 
 def _describe(
@@ -110,20 +109,15 @@ def _describe(
         yield costs.GEOMETRY
 
 
-def _advise(table: "TrackTable", conjunction: "Conjunction", now: float) -> "Job[None]":
-    """Add the smallest burn. A slow encounter gets none, since it rests on the 2D probability."""
-    config, ephemeris = table.config, table.assets[conjunction.asset]
-    tca = to_seconds(conjunction.tca_ns)
-    longest = tca - now - config.burn_notice_s
-    if conjunction.slow or longest <= 0.0:
-        return
-    spacecraft = ephemeris.orbit(ephemeris.index_at(tca), config.area_to_mass_m2_kg).state
-    spacecraft = yield from advance(table.model.forces, spacecraft, tca)
-    # A burn works best early, so the best lies within a revolution of the earliest time.
-    span = min(longest, TWO_PI * seconds_per_radian(norm(spacecraft.position)))
-    leads = [longest - span * index / _BURN_TIMES for index in range(_BURN_TIMES)]
-    radius = 1e-3 * config.hard_body_m
-    burn = yield from smallest_burn(spacecraft, conjunction, radius, config.safe_probability, leads)
-    if burn and 1e3 * norm(burn[1]) <= config.max_burn_m_s:
-        conjunction.burn_ns = to_nanoseconds(tca - burn[0])
-        conjunction.burn_m_s = tuple([1e3 * part for part in burn[1]])
+def _advise(table: "TrackTable", track: "Track", threats: "Sequence[Threat]") -> "Job[Any]":
+    from flight.tracking.advice import advise
+
+    return (yield from advise(table, track, threats))
+
+
+def _contained(table: "TrackTable", job: "Job[Any]") -> "Job[Any]":
+    """No room for the advice's overlay, or a failure within it, must not cost the alert."""
+    try:
+        return (yield from job)
+    except Exception:
+        table.journal.faults += 1
