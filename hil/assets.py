@@ -1,10 +1,11 @@
 """Chooses the points of a protected spacecraft's ephemeris that the monitor should hold."""
 
-from math import sqrt
+from math import ceil, sqrt
 
 import numpy as np
 
 from flight.constants import MU_EARTH, TWO_PI
+from flight.orbits.ephemeris import EPHEMERIS_POINTS
 from flight.records.config import Config
 from flight.records.inputs import AssetState
 from ground.ephemeris import Ephemeris, TabulatedEphemeris
@@ -13,18 +14,21 @@ from ground.time import SECOND_NS
 
 _NAVIGATION_SIGMA_M = Config().platform_sigma_m
 _ELEMENTS_SIGMAS = (1.0, 0.001)  # km and km/s: a fresh TLE's usual error
-_POINTS_HELD = 16
 _INTERVALS = 12  # in the look-ahead; the other points are for its two ends and for manoeuvres
+_FAR_INTERVALS = 4  # of those, for what lies past `look_ahead_revolutions`, where errors are larger
 
 
 class AssetFeed:
-    """Keeps one asset's points spread over the look-ahead as time goes by."""
+    """Keeps one asset's points spread over the look-ahead as time goes by.
+
+    Number 0 is the platform's own plan, whose present state comes with each frame.
+    """
 
     def __init__(self, number: int, ephemeris: Ephemeris, config: Config) -> None:
         self.number = number
         self.ephemeris = ephemeris
         self._config = config
-        self._origin_ns = self._spacing_ns = 0
+        self._origin_ns = self._spacing_ns = self._far_spacing_ns = 0
         self._due_ns: int | None = None
         self._sent: set[int] = set()
 
@@ -32,17 +36,17 @@ class AssetFeed:
         """The points that are wanted at this time and have not been handed out yet."""
         if self._due_ns is None:
             self._origin_ns = max(now_ns, self.ephemeris.start_ns)
-            self._spacing_ns = self.look_ahead_ns(now_ns) // _INTERVALS
+            self._choose_spacings(now_ns)
         elif now_ns < self._due_ns:
             return []
         times = self._times_wanted(now_ns)
         self._due_ns = min([time for time in times if time > now_ns] + [now_ns + self._spacing_ns])
         fresh = [time for time in times if time not in self._sent]
         self._sent = set(times)
-        return [self._point(time) for time in fresh]
+        return [self._point(time) for time in fresh if self.number or time > now_ns]
 
     def look_ahead_ns(self, now_ns: int) -> int:
-        """How far ahead the monitor seeks this asset's encounters."""
+        """How far ahead the monitor seeks this asset's encounters with every track."""
         ephemeris, config = self.ephemeris, self._config
         position, velocity = ephemeris.state(
             now_ns if ephemeris.covers(now_ns) else ephemeris.stop_ns
@@ -51,17 +55,38 @@ class AssetFeed:
         period_s = TWO_PI / sqrt(MU_EARTH * inverse_a**3) if inverse_a > 0.0 else np.inf
         return round(min(config.look_ahead_s, config.look_ahead_revolutions * period_s) * SECOND_NS)
 
+    def _choose_spacings(self, now_ns: int) -> None:
+        """A watched object, or one with a long arc, is sought all the way to `look_ahead_s`."""
+        near_ns = self.look_ahead_ns(now_ns)
+        beyond_ns = round(self._config.look_ahead_s * SECOND_NS) - near_ns
+        self._spacing_ns = near_ns // (_INTERVALS - _FAR_INTERVALS if beyond_ns else _INTERVALS)
+        # A whole multiple, so that a far point is one of the near ones when its time comes.
+        multiple = ceil(beyond_ns / (_FAR_INTERVALS * self._spacing_ns))
+        self._far_spacing_ns = multiple * self._spacing_ns
+
+    def _grid(self, now_ns: int) -> list[int]:
+        near, far = self._spacing_ns, self._far_spacing_ns
+        first = max((now_ns - self._origin_ns) // near, 0)
+        intervals = _INTERVALS - _FAR_INTERVALS if far else _INTERVALS
+        offsets = [(first + k) * near for k in range(intervals + 2)]
+        end = (first + 1) * near + self._config.look_ahead_s * SECOND_NS
+        while far and offsets[-1] < end:
+            offsets.append((offsets[-1] // far + 1) * far)
+        return [self._origin_ns + offset for offset in offsets]
+
     def _times_wanted(self, now_ns: int) -> list[int]:
-        first = max((now_ns - self._origin_ns) // self._spacing_ns, 0)
-        grid = [self._origin_ns + (first + k) * self._spacing_ns for k in range(_INTERVALS + 2)]
+        grid = self._grid(now_ns)
         breaks = [self.ephemeris.stop_ns]
         if isinstance(self.ephemeris, TabulatedEphemeris):
             # A segment starts at a manoeuvre, which the monitor cannot propagate through.
             breaks += [int(segment.start_ns) for segment in self.ephemeris.segments]
-        times = {time for time in grid if self.ephemeris.covers(time)}
-        times |= {time for time in breaks if time <= grid[-1]}
-        past = sorted(time for time in times if time <= now_ns)
-        return (past[-1:] + sorted(times.difference(past)))[:_POINTS_HELD]
+        times = sorted(time for time in breaks if time <= grid[-1])
+        times += [time for time in grid if self.ephemeris.covers(time)]
+        latest = max((time for time in times if time <= now_ns), default=None)
+        # No point can be taken back, so those sent keep their room; then manoeuvres come first.
+        ahead = dict.fromkeys(time for time in (*self._sent, *times) if time > now_ns)
+        kept = sorted(list(ahead)[: EPHEMERIS_POINTS - 1])
+        return kept if latest is None else [latest, *kept]
 
     def _point(self, time_ns: int) -> AssetState:
         position, velocity = self.ephemeris.state(time_ns)

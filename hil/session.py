@@ -5,19 +5,30 @@ from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Self
 
 from flight.link import messages
 from flight.monitor import Monitor
 from flight.orbits.ephemeris import EPHEMERIS_POINTS
 from flight.records.config import Config
-from flight.records.inputs import MAX_ASSETS, MAX_STARS, AssetState, Frame, NamedStars, Star
+from flight.records.inputs import (
+    MAX_ASSETS,
+    MAX_STARS,
+    AssetState,
+    Frame,
+    GroundWarning,
+    NamedStars,
+    Star,
+)
 from flight.records.message import Message
 from flight.records.outputs import (
+    Advice,
     Alert,
     Calibration,
     Clearance,
     Conjunction,
+    Pointing,
     Refusal,
     Status,
     TrackReport,
@@ -47,13 +58,15 @@ _COMPLAINTS = {
 
 @dataclass(frozen=True)
 class View:
-    """All that the monitor reports, at one moment."""
+    """All that the monitor reports, at one moment. `pointing` has the most useful look first."""
 
     status: Status
     tracks: tuple[TrackReport, ...]
     conjunctions: tuple[Conjunction, ...]
     calibration: Calibration | None = None
     clearances: tuple[Clearance, ...] = ()
+    pointing: tuple[Pointing, ...] = ()
+    advice: tuple[Advice, ...] = ()
 
 
 class Session(ABC):
@@ -74,6 +87,7 @@ class Session(ABC):
         )
         self.unwatched: dict[str, str] = {}
         self._watch_list: dict[str, ElementSet] = {}
+        self._plan: AssetFeed | None = None
         self._renewal_ns: int | None = None
         self._time_ns: int | None = None
 
@@ -85,6 +99,26 @@ class Session(ABC):
         if self._time_ns is not None:
             self._refresh_assets(self._time_ns)
         return len(self.assets)
+
+    def plan(self, ephemeris: Ephemeris | None) -> None:
+        """Keep the platform's planned ephemeris uplinked, in place of any other. None drops it.
+
+        Each burn must start a segment, as in an OEM.
+        """
+        if self._plan:
+            self._apply(messages.ClearAsset(asset=0))
+            held = self.spacecraft_states[0]
+            self.spacecraft_states[0] = deque(each for each in held if isinstance(each, Frame))
+        self._plan = ephemeris and AssetFeed(0, ephemeris, self.config)
+        if self._time_ns is not None:
+            self._refresh_assets(self._time_ns)
+
+    def warn(self, warning: GroundWarning) -> bool:
+        """Uplink a warning now, after at least one frame. False if it is refused at once.
+
+        A Refusal event says why. One may also come some steps after it was taken.
+        """
+        return self._apply(warning)
 
     def watch(self, element_sets: Iterable[ElementSet]) -> None:
         """Uplink these objects as prior orbits, now or with the first frame, and keep them fresh.
@@ -109,7 +143,8 @@ class Session(ABC):
             if stars:
                 self._apply(NamedStars(time_ns=frame.time_ns, stars=stars[: MAX_STARS + 1]))
             if frame.observer != "ground" and any(frame.velocity_km_s):
-                self.spacecraft_states[0] = deque([frame])
+                planned = (s for s in self.spacecraft_states[0] if s.time_ns > frame.time_ns)
+                self.spacecraft_states[0] = deque([frame, *planned])
             self._refresh_assets(frame.time_ns)
             self._refresh_priors(frame.time_ns)
         self.run(max_steps)
@@ -169,12 +204,16 @@ class Session(ABC):
 
     def _refresh_assets(self, time_ns: int) -> None:
         self._time_ns = time_ns
-        for feed in self.assets:
+        for feed in filter(None, (self._plan, *self.assets)):
             for point in feed.points_due(time_ns):
                 if not self._apply(point):
                     name, time = feed.ephemeris.name, format_utc(point.time_ns)
-                    raise InputError(f"the monitor refused the state of asset {name} at {time}")
-                self.spacecraft_states[feed.number].append(point)
+                    what = f"state of asset {name}" if feed.number else f"planned state of {name}"
+                    raise InputError(f"the monitor refused the {what} at {time}")
+                held = sorted(
+                    [*self.spacecraft_states[feed.number], point], key=attrgetter("time_ns")
+                )
+                self.spacecraft_states[feed.number] = deque(held, EPHEMERIS_POINTS)
 
 
 class DirectSession(Session):
@@ -192,6 +231,8 @@ class DirectSession(Session):
             tuple(monitor.conjunctions()),
             monitor.calibration(),
             tuple(monitor.clearances()),
+            tuple(monitor.pointing()),
+            tuple(monitor.advice()),
         )
 
     def _apply(self, command: Message) -> bool:
@@ -237,6 +278,8 @@ class LinkSession(Session):
             tuple(record for record in records if isinstance(record, Conjunction)),
             next(record for record in records if isinstance(record, Calibration)),
             tuple(record for record in records if isinstance(record, Clearance)),
+            tuple(record for record in records if isinstance(record, Pointing)),
+            tuple(record for record in records if isinstance(record, Advice)),
         )
 
     def close(self) -> None:

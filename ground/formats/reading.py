@@ -141,12 +141,12 @@ def read_cdm(path: FilePath) -> Cdm:
     return read_conjunction(first)
 
 
-def read_cdms(path: FilePath) -> list[Cdm | InputError]:
+def read_cdms(path: FilePath, *, partial_covariance: bool = False) -> list[Cdm | InputError]:
     """Every CDM of a file, in its order, with an error in the place of each damaged one."""
     conjunctions: list[Cdm | InputError] = []
     for message in _cdm_messages(path):
         try:
-            conjunctions.append(read_conjunction(message))
+            conjunctions.append(read_conjunction(message, partial_covariance=partial_covariance))
         except InputError as error:
             conjunctions.append(error)
     return conjunctions

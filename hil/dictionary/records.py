@@ -7,7 +7,7 @@ from struct import calcsize
 from typing import Any
 
 from flight.link import messages, version_1
-from flight.records.inputs import NamedStars
+from flight.records.inputs import GroundWarning, NamedStars
 from flight.records.message import Message
 from hil.additions import COMPLETED
 
@@ -19,8 +19,10 @@ _UNITS = {
     "_m2_kg": "m^2/kg",
     "_kg_m3": "kg/m^3",
     "_w_m2": "W/m^2",
+    "_deg_s": "deg/s",
     "_km_s": "km/s",
     "_m_s": "m/s",
+    "_deg": "deg",
     "_rad": "rad",
     "_km": "km",
     "_kg": "kg",
@@ -30,7 +32,7 @@ _UNITS = {
     "_m": "m",
     "_s": "s",
 }
-_SINCE_VERSION_2 = (messages.FullConfig, NamedStars, *version_1.UNKNOWN_TELEMETRY)
+_SINCE_VERSION_2 = (messages.FullConfig, NamedStars, GroundWarning, *version_1.UNKNOWN_TELEMETRY)
 _ENTRY = re.compile(r"^(\w+(?:, \w+)*): (.*(?:\n .*)*)", re.MULTILINE)
 
 

@@ -9,7 +9,18 @@ import space_packet_parser
 from space_packet_parser.xtce.validation import validate_xtce
 from spacepackets.ccsds.spacepacket import PacketType, SpacePacketHeader
 
-from flight import Alert, AssetState, CalibrationStep, Config, Frame, NamedStars, PriorOrbit, Star
+from flight import (
+    Alert,
+    AssetState,
+    CalibrationStep,
+    Config,
+    Frame,
+    GroundWarning,
+    NamedStars,
+    Pointing,
+    PriorOrbit,
+    Star,
+)
 from flight.link import messages, packets
 from flight.link.framing import Deframer
 from flight.records.message import Message
@@ -21,6 +32,18 @@ from tests.flight.test_warning import crossing
 
 RECORDS = messages.COMMANDS + messages.TELEMETRY
 STAR = Star(azimuth_rad=0.0, elevation_rad=0.0, sigma_angle_rad=1e-5, catalog_direction=(-1, 0, 0))
+LOOK = Pointing(
+    track=1,
+    start_ns=2,
+    stop_ns=4,
+    time_ns=3,
+    direction=(0.6, 0.0, 0.8),
+    range_km=900.0,
+    velocity_km_s=(1.0, 2.0, 3.0),
+    sigma_arcsec=400.0,
+    gain=0.5,
+    needs_reference=1,
+)
 
 
 class Tap(Target):
@@ -62,13 +85,20 @@ def recorded():
             AssetState(asset=1, **state),
             messages.ClearAsset(asset=1),
             PriorOrbit(catalog_number=5, sigma_along_km=1.0, sigma_across_km=0.2, **state),
+            GroundWarning(
+                catalog_number=6,
+                issued_ns=1,
+                covariance=tuple(range(21)),
+                spacecraft_position_km=last.position_km,
+                **state,
+            ),
             messages.Tick(time_ns=-1),
             messages.Housekeep(),
         ):
             session.link.send(command)
         session.run()
     heard = [bytes(p) for p in map(Deframer(4096).push, tap.uplink + tap.downlink) if p]
-    unprovoked = Config(), CalibrationStep(time_ns=2, step_ns=1)
+    unprovoked = Config(), CalibrationStep(time_ns=2, step_ns=1), LOOK
     return heard + [packets.encode(message, {}) for message in unprovoked]
 
 
@@ -163,6 +193,8 @@ def test_every_field_is_described_and_has_its_unit(xtce):
         "Frame_velocity_km_s_0": "km/s",
         "Config_area_to_mass_m2_kg": "m^2/kg",
         "Detection_irradiance_w_m2": "W/m^2",
+        "FullConfig_slew_deg_s": "deg/s",
+        "FullConfig_field_deg": "deg",
         "Status_tracks": None,
     }
     assert {name: parameters[name].parameter_type.unit for name in units} == units

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 
 import numpy as np
 from numpy.linalg import norm
@@ -54,16 +55,26 @@ _RADIUS_COMMENT = re.compile(
     re.IGNORECASE,
 )
 _METRES = {"": 1.0, "km": 1e3, "cm": 1e-2} | dict.fromkeys(("m", "meters", "metres"), 1.0)
+_INERT_TYPES = ("DEBRIS", "ROCKET BODY")
+_COARSEST_ROUNDING = 5e-3  # that of three digits: "1" or "0.5" is a round number, not a rounded one
 
 
 @dataclass(frozen=True)
 class CdmObject:
-    """`orbit` is at the TCA, in GCRF. Its covariance is as stated, sound or not."""
+    """`orbit` is at the TCA, in GCRF. Its covariance is as stated, sound or not.
+
+    drag_m2_kg, radiation_m2_kg: Cd A/m and Cr A/m; zero where the message has no usable one
+    covariance_rounding: the most that printing can have moved an eigenvalue of the correlations
+    """
 
     name: str
     designator: str
     orbit: Orbit
     default_covariance: bool = False  # the originator had none, and gave a stand-in
+    can_manoeuvre: bool = True  # unless the message rules it out
+    drag_m2_kg: float = 0.0
+    radiation_m2_kg: float = 0.0
+    covariance_rounding: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -79,8 +90,12 @@ class Cdm:
     created_ns: int | None = None  # None if the message has no readable creation date
 
 
-def read_conjunction(message: Message) -> Cdm:
-    """A CDM about two satellites of the Earth."""
+def read_conjunction(message: Message, *, partial_covariance: bool = False) -> Cdm:
+    """A CDM about two satellites of the Earth.
+
+    With `partial_covariance`, a covariance may lack all its velocity terms, or every term. They
+    are then zero, which the caller must not take for exact.
+    """
     relative_items, *object_items = _sections(message)
     relative = Block(message.path, message.line, relative_items, _RELATIVE_KEYWORDS)
     blocks = [Block(message.path, each[0].line, each, _OBJECT_KEYWORDS) for each in object_items]
@@ -90,7 +105,9 @@ def read_conjunction(message: Message) -> Cdm:
         line = blocks[-1].line if blocks else message.line
         raise InputError("a CDM needs OBJECT1 and OBJECT2, once each", message.path, line)
     _refuse_cut_number(message)
-    primary, secondary = (_object(by_label[label], tca_ns) for label in sorted(by_label))
+    primary, secondary = (
+        _object(by_label[label], tca_ns, partial_covariance) for label in sorted(by_label)
+    )
     radius_m = _radius(relative_items, object_items, message.path)
     contradiction = _contradiction(relative, primary.orbit, secondary.orbit)
     created_ns = _creation_time(relative)
@@ -138,11 +155,11 @@ def _refuse_cut_number(message: Message) -> None:
             raise InputError("the message is cut off in its last line", message.path, last.line)
 
 
-def _object(block: Block, tca_ns: int) -> CdmObject:
+def _object(block: Block, tca_ns: int, partial_covariance: bool) -> CdmObject:
     block.check_numbers(_UNITS)
     block.optional("ORBIT_CENTER", states.require_earth)
     stated = [block.required_number(keyword) for keyword in STATE_KEYWORDS]
-    rows = [[1e-6 * block.required_number(key) for key in row] for row in RTN_COVARIANCE_ROWS]
+    rows = _covariance_rows(block, partial_covariance)
     with located(block.path, block.items["X"].line):
         states.require_satellite(stated)
         frame = block.required("REF_FRAME", frame_named)
@@ -156,7 +173,57 @@ def _object(block: Block, tca_ns: int) -> CdmObject:
         designator.lstrip("0") or designator,
         Orbit(tca_ns, state[:3], state[3:], states.transformed_covariance(rows, to_gcrf)),
         block.optional("COVARIANCE_METHOD", str.upper) == "DEFAULT",
+        _can_manoeuvre(block),
+        _coefficient(block, "CD_AREA_OVER_MASS"),
+        _coefficient(block, "CR_AREA_OVER_MASS"),
+        _covariance_rounding(block),
     )
+
+
+def _covariance_rows(block: Block, partial: bool) -> list[list[float]]:
+    """The lower triangle on RTN axes, in km and km/s. Only whole blocks may be absent."""
+    stated = [any(block.optional(key, str) for key in row) for row in RTN_COVARIANCE_ROWS]
+    required = 6 if any(stated[3:]) or not partial else 3 if any(stated) else 0
+    return [
+        [1e-6 * block.required_number(key) if index < required else 0.0 for key in row]
+        for index, row in enumerate(RTN_COVARIANCE_ROWS)
+    ]
+
+
+def _covariance_rounding(block: Block) -> float:
+    """By Weyl's inequality, from half a unit in the last printed place of each term."""
+    errors = np.zeros((6, 6))
+    sigmas = [abs(block.number(row[-1])) ** 0.5 for row in RTN_COVARIANCE_ROWS]
+    for i, row in enumerate(RTN_COVARIANCE_ROWS):
+        for j, key in enumerate(row):
+            if block.number(key) and (scale := sigmas[i] * sigmas[j]):
+                share = _relative_rounding(block.items[key].value)
+                errors[i, j] = errors[j, i] = share * min(abs(block.number(key)) / scale, 1.0)
+    return float(norm(errors, 2))
+
+
+def _relative_rounding(number: str) -> float:
+    try:
+        digits = Decimal(number.upper().replace("D", "E")).as_tuple().digits
+    except InvalidOperation:
+        return 0.0
+    return min(0.5 / float("".join(map(str, digits))), _COARSEST_ROUNDING)
+
+
+def _can_manoeuvre(block: Block) -> bool:
+    stated = block.optional("MANEUVERABLE", str.upper)
+    if stated in ("YES", "NO"):
+        return stated == "YES"
+    return (block.optional("OBJECT_TYPE", str.upper) or "").replace("_", " ") not in _INERT_TYPES
+
+
+def _coefficient(block: Block, keyword: str) -> float:
+    """Real messages have NaN here, or a negative value that a fit gave."""
+    try:
+        block.check_numbers({keyword: "m**2/kg"})
+        return max(block.number(keyword), 0.0)
+    except InputError:
+        return 0.0
 
 
 def _radius(relative: list[Item], objects: list[list[Item]], path: str) -> float | None:
