@@ -74,7 +74,7 @@ def list_scenarios(json: shared.Json = False) -> None:
         print_json({"scenarios": [{"name": k, "description": v} for k, v in described.items()]})
         return
     for name, description in described.items():
-        print(f"{name:<17}{description}")
+        print(f"{name:<19}{description}")
 
 
 @app.command()

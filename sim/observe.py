@@ -1,7 +1,7 @@
 """From the truth to the frames that the flight module takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from sim.attitude import AttitudeLaw, along_orbit
 from sim.clutter import false_readings
 from sim.exposures import Exposures, exposures, sensor_angles
 from sim.fixed_sources import hot_pixels, leftover_stars, named_stars
-from sim.geometry import Times
+from sim.geometry import Mask, Times
 from sim.platform import PlatformErrors, PlatformHistory, platform_history
 from sim.randomness import stream
 from sim.sensor import Label, Readings, Sensor, measure, range_bias_m
@@ -28,22 +28,41 @@ from sim.visibility import Sighting, sight
 MAX_FRAMES = 1_000_000
 
 
+class Passes(Settings):
+    """Frames about the last `count` minima of the range to the object `of`.
+
+    frames: in each pass
+    lead_s: the data ends this long before the object's passage
+    """
+
+    of: str
+    count: int = Field(default=9, ge=1, le=1000)
+    frames: int = Field(default=15, ge=1, le=1000)
+    lead_s: float = Field(ge=0.0)
+
+
 class Schedule(Settings):
     """When the sensor takes frames.
 
     windows_s: [from, to) in seconds after the start; without any, the whole span
     gaps_s: [from, to) in which it takes none
+    passes: in place of windows and gaps
+    idle_interval_s: the longest between frames; the host fills longer gaps with empty ones
     """
 
     interval_s: float = Field(default=1.0, ge=1e-3)
     windows_s: tuple[tuple[float, float], ...] = ()
     gaps_s: tuple[tuple[float, float], ...] = ()
+    passes: Passes | None = None
+    idle_interval_s: float | None = Field(default=None, ge=10.0, le=86400.0)
 
     @model_validator(mode="after")
     def _check_spans(self) -> Self:
         for name in ("windows_s", "gaps_s"):
             if not all(0.0 <= begin < end for begin, end in getattr(self, name)):
                 raise ValueError(f"each of {name} must be [from, to] with 0 <= from < to")
+        if self.passes and (self.windows_s or self.gaps_s):
+            raise ValueError("passes takes the place of windows_s and gaps_s")
         return self
 
     def times_ns(self, world: World) -> Times:
@@ -83,10 +102,12 @@ def observe(
     *,
     attitude: AttitudeLaw = along_orbit,
     start_ns: int | None = None,
+    exposed: Mask | None = None,
 ) -> Recording:
     """One frame for each time tag, empty ones too, with its detections in random order.
 
     start_ns: what the times of the alignment's steps count from; by default the first tag
+    exposed: the frames in which the sensor looks; by default all
     """
     tags_ns = np.asarray(times_ns, dtype=np.int64)
     if not len(tags_ns) or (np.diff(tags_ns) <= 0).any():
@@ -100,6 +121,8 @@ def observe(
     camera = exposures(history, sensor, alignment)
     sun_km = sun_positions(camera.times_ns)
     seen = [sight(t, camera.times_ns, camera.states, sun_km, sensor.visibility) for t in targets]
+    if exposed is not None and not exposed.all():
+        seen = [replace(each, conditions={**each.conditions, "exposure": exposed}) for each in seen]
     sources = [
         *(measure(t, sighting, sensor, seed) for t, sighting in zip(targets, seen, strict=True)),
         false_readings(camera.states, seen, sensor, seed),
@@ -107,12 +130,15 @@ def observe(
         *hot_pixels(camera, seen, sensor, seed),
     ]
     detections, labels = _shuffled(sources, camera, sensor, seed)
+    stars = named_stars(camera, seen, sensor, seed)
+    for index in () if exposed is None else np.flatnonzero(~exposed):
+        detections[index], labels[index], stars[index] = [], [], ()
     return Recording(
         frames=_frames(tags_ns, history, detections),
         labels=[tuple(row) for row in labels],
         sightings={target.name: each for target, each in zip(targets, seen, strict=True)},
         platform=history,
-        stars=named_stars(camera, seen, sensor, seed),
+        stars=stars,
         alignment=alignment,
         range_bias_m=range_bias_m(sensor, seed),
     )

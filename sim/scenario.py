@@ -16,7 +16,7 @@ from ground.time import parse_utc
 from hil.replay.settings import configure
 from sim.draws import Assignment, Distribution, Draws, Variant, at_extremes, drawn_keys
 from sim.observe import MAX_FRAMES, Schedule
-from sim.placement import PLATFORM, Asset, Placed, Platform
+from sim.placement import PLATFORM, AimedPassage, Asset, Placed, Platform
 from sim.sensor import Sensor
 from sim.settings import Settings
 from sim.settings_file import (
@@ -86,6 +86,13 @@ class Scenario(Settings):
         """The monitor's parameters: sized for the sky, told of the sensor, then `flight`."""
         told = {key: getattr(self.sensor, key) for key in ("mounting", "lever_arm_m", "directions")}
         return configure(self._sources, told | self.flight)
+
+    def passage_of(self, name: str) -> AimedPassage:
+        """Raises ValueError unless an object of this name is placed by a passage."""
+        for placed in self.objects:
+            if placed.name == name and placed.passage:
+                return placed.passage
+        raise ValueError("is not the name of an object that is placed by a passage")
 
     def assignments(self, variants: Mapping[str, str]) -> list[Assignment]:
         """What makes a world of these variants, in order: a later one replaces an earlier."""
@@ -180,11 +187,18 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _check_passes(self) -> Self:
+        if passes := self.schedule.passes:
+            self._check_lead(("schedule", "passes"), passes.of, passes.lead_s)
+        return self
+
+    @model_validator(mode="after")
     def _check_size(self) -> Self:
         key = ("schedule", "interval_s")
         if self.duration_s / self.schedule.interval_s > MAX_FRAMES:
             raise KeyProblem(key, f"fits into duration_s more than {MAX_FRAMES:,} times")
-        frames = len(self.schedule.times_ns(self.world))
+        passes = self.schedule.passes
+        frames = passes.count * passes.frames if passes else len(self.schedule.times_ns(self.world))
         if not frames:
             raise KeyProblem(("schedule",), "leaves no frame within duration_s")
         each = self._sources + self.sensor.clutter.per_frame + self.sensor.named_stars.per_frame
@@ -240,6 +254,15 @@ class Scenario(Settings):
             *((("assets", index), body) for index, body in enumerate(self.assets)),
             *((("objects", index), body) for index, body in enumerate(self.objects)),
         ]
+
+    def _check_lead(self, table: Key, name: str, lead_s: float) -> None:
+        try:
+            at_s = self.passage_of(name).at_s
+        except ValueError as error:
+            raise KeyProblem((*table, "of"), str(error)) from None
+        if lead_s >= at_s:
+            problem = f"is {lead_s:g}, and the passage is only {at_s:g} s after the start"
+            raise KeyProblem((*table, "lead_s"), problem)
 
     def _check_in_span(self, key: tuple[str | int, ...], time_s: float) -> None:
         if time_s > self.duration_s:

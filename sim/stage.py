@@ -15,11 +15,12 @@ from ground.errors import InputError, LookoutError, quoted
 from ground.orbits.precise import Trajectory
 from ground.time import SECOND_NS
 from sim.attitude import AttitudeLaw, along_orbit, following, inertial
-from sim.geometry import Array, Times, norm
+from sim.geometry import Array, Mask, Times, norm
 from sim.observe import Recording, observe
 from sim.passage import Approach, approach_at, passing_state
 from sim.placement import PLATFORM, Placed
 from sim.scenario import Scenario
+from sim.timetable import timetable
 from sim.truth import MARGIN_S, TruthObject, World
 
 __all__ = ["TrueEncounter", "Truth", "build_truth", "record"]
@@ -83,16 +84,28 @@ def build_truth(scenario: Scenario) -> Truth:
 
 def record(scenario: Scenario, truth: Truth, seed: int) -> Recording:
     """The sensor's frames, with a label for each detection. The seed fixes every error."""
+    tags_ns, exposed = scheduled_frames(scenario, truth)
     return observe(
         truth.platform,
         observable(scenario, truth),
-        scenario.schedule.times_ns(truth.world),
+        tags_ns,
         scenario.sensor,
         scenario.platform.errors,
         seed,
         attitude=attitude_law(scenario, truth),
         start_ns=truth.world.start_ns,
+        exposed=exposed,
     )
+
+
+def scheduled_frames(scenario: Scenario, truth: Truth) -> tuple[Times, Mask]:
+    """The time tags, and which of them are exposures."""
+    passes, world = scenario.schedule.passes, truth.world
+    target, end_s = None, world.duration_s
+    if passes:
+        target = next(each for each in truth.objects if each.name == passes.of)
+        end_s = scenario.passage_of(passes.of).at_s - passes.lead_s
+    return timetable(scenario.schedule, world, truth.platform, target, world.time_ns(end_s))
 
 
 def observable(scenario: Scenario, truth: Truth) -> tuple[TruthObject, ...]:

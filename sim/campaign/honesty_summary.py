@@ -19,7 +19,9 @@ def honesty_statistics(results: Sequence[CaseResult]) -> Json:
         return {}
     hits = [hit for score in scores for hit in score.hits]
     states = [score.final_state for score in scores]
+    alerted = [each.outcome == "alerted" for result in results for each in result.alerts.threats]
     return {
+        "share_alerted": float(np.mean(alerted)) if alerted else None,
         "encounter_plane": {
             "without_burn": _ellipses([hit for hit in hits if not hit.burns]),
             "with_burn": _ellipses([hit for hit in hits if hit.burns]),
@@ -42,6 +44,7 @@ def _ellipses(hits: Sequence[HitScore]) -> Json:
         "mean_chi_square": over_all(np.mean, "chi_square"),
         "median_chi_square": over_all(np.median, "chi_square"),
         "most_chi_square": over_all(np.max, "chi_square"),
+        "inside_3_sigma": over_all(lambda all_: np.mean(np.less_equal(all_, 9.0)), "chi_square"),
         "median_sigma_major_km": over_all(np.median, "sigma_major_km"),
         "median_sigma_minor_km": over_all(np.median, "sigma_minor_km"),
     }

@@ -30,6 +30,7 @@ _ELLIPSE_COLUMNS = (
     ("mean chi-square", "mean_chi_square", ",.2f"),
     ("median", "median_chi_square", ",.2f"),
     ("most", "most_chi_square", ",.1f"),
+    ("in 3 sigma", "inside_3_sigma", ".1%"),
     ("major, km", "median_sigma_major_km", ",.3f"),
     ("minor, km", "median_sigma_minor_km", ",.3f"),
 )
@@ -50,6 +51,8 @@ _VARIANT_COLUMNS = (
     ("false clears", "counts.false_clears", ",d"),
     ("end nominal", "share_nominal", ".1%"),
     ("chi-square", "encounter_plane.without_burn.mean_chi_square", ",.2f"),
+    ("in 3 sigma", "encounter_plane.without_burn.inside_3_sigma", ".1%"),
+    ("warning, s", "warning_s.median", ",.0f"),
     ("with burn", "encounter_plane.with_burn.mean_chi_square", ",.2f"),
 )
 _CSV_PASS_KEYS = ("rms_m", "bound_m", "mean_chi_square", "without_orbit")
@@ -106,7 +109,9 @@ def findings(summary: Mapping[str, Any], point: Mapping[str, Any]) -> Iterator[t
             for name in names
         )
 
-    yield "Collisions", listing("alerted", "unjudged", "missed")
+    share = point.get("share_alerted")
+    alerted = "" if share is None else f": {share:.1%} alerted"
+    yield "Collisions", listing("alerted", "unjudged", "missed") + alerted
     if point["counts"]["alerted"]:
         yield "Warning", ", ".join(f"{k} {s:,.0f} s" for k, s in point["warning_s"].items())
     yield "No collision", listing("false_alerts", "alerts_beyond_span", "harmless_unjudged")

@@ -29,6 +29,7 @@ _BLUE, _RED, _GREY, _INK = (COLOURS[name] for name in ("blue", "red", "grey", "i
 _OBJECT_COLOURS = [COLOURS[name] for name in ("red", "blue", "orange", "purple", "sky", "grey")]
 # Where several conditions fail, the first of these is shown.
 _HIDDEN = {
+    "exposure": ("not looking", "#f1f3f5"),
     "limb": ("behind the Earth", "#d5dae0"),
     "cone": ("outside the cone", COLOURS["purple"]),
     "band": ("outside the band", "#8c6bb1"),
