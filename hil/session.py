@@ -72,6 +72,8 @@ class View:
 class Session(ABC):
     """One run of a monitor. `events` holds every event so far, and `steps` counts its steps.
 
+    `time_ns` is that of the latest frame or tick that the monitor took, and None before any.
+
     A method with `max_steps` steps the monitor until it is idle, or that many times at most, and
     returns the events that came. A refused input is a Refusal among them.
     """
@@ -89,15 +91,15 @@ class Session(ABC):
         self._watch_list: dict[str, ElementSet] = {}
         self._plan: AssetFeed | None = None
         self._renewal_ns: int | None = None
-        self._time_ns: int | None = None
+        self.time_ns: int | None = None
 
     def protect(self, ephemeris: Ephemeris) -> int:
         """Add an asset, whose points are then kept fresh. Returns its number."""
         if len(self.assets) == MAX_ASSETS:
             raise InputError(f"at most {MAX_ASSETS} assets can be protected")
         self.assets.append(AssetFeed(len(self.assets) + 1, ephemeris, self.config))
-        if self._time_ns is not None:
-            self._refresh_assets(self._time_ns)
+        if self.time_ns is not None:
+            self._refresh_assets(self.time_ns)
         return len(self.assets)
 
     def plan(self, ephemeris: Ephemeris | None) -> None:
@@ -109,16 +111,19 @@ class Session(ABC):
             self._apply(messages.ClearAsset(asset=0))
             held = self.spacecraft_states[0]
             self.spacecraft_states[0] = deque(each for each in held if isinstance(each, Frame))
-        self._plan = ephemeris and AssetFeed(0, ephemeris, self.config)
-        if self._time_ns is not None:
-            self._refresh_assets(self._time_ns)
+        self._plan = AssetFeed(0, ephemeris, self.config) if ephemeris else None
+        if self.time_ns is not None:
+            self._refresh_assets(self.time_ns)
 
     def warn(self, warning: GroundWarning) -> bool:
         """Uplink a warning now, after at least one frame. False if it is refused at once.
 
         A Refusal event says why. One may also come some steps after it was taken.
         """
-        return self._apply(warning)
+        is_taken = self._apply(warning)
+        if is_taken:  # renewed elements would displace the better orbit
+            self._watch_list.pop(str(warning.catalog_number), None)
+        return is_taken
 
     def watch(self, element_sets: Iterable[ElementSet]) -> None:
         """Uplink these objects as prior orbits, now or with the first frame, and keep them fresh.
@@ -128,8 +133,8 @@ class Session(ABC):
         """
         self._watch_list |= {elements.number: elements for elements in element_sets}
         self._renewal_ns = None
-        if self._time_ns is not None:
-            self._refresh_priors(self._time_ns)
+        if self.time_ns is not None:
+            self._refresh_priors(self.time_ns)
 
     def submit(
         self, frame: Frame, max_steps: int | None = None, stars: Sequence[Star] = ()
@@ -203,7 +208,7 @@ class Session(ABC):
                 self.unwatched[number] = "the monitor has no free track"
 
     def _refresh_assets(self, time_ns: int) -> None:
-        self._time_ns = time_ns
+        self.time_ns = time_ns
         for feed in filter(None, (self._plan, *self.assets)):
             for point in feed.points_due(time_ns):
                 if not self._apply(point):
@@ -289,7 +294,7 @@ class LinkSession(Session):
         try:
             return self._send(command).ack.result == "done"
         except (OverflowError, struct.error):  # a value too large for its field
-            self.events.append(Refusal(time_ns=self._time_ns or 0, reason="out-of-range"))
+            self.events.append(Refusal(time_ns=self.time_ns or 0, reason="out-of-range"))
             return False
 
     def _run(self, max_steps: int) -> bool:

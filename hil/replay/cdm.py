@@ -18,13 +18,11 @@ from flight.sensing.intake import Intake
 from ground.errors import FilePath
 from ground.formats import Cdm, CdmObject, write_cdm
 from ground.orbits.orbit import Orbit
-from ground.time import SECOND_NS, format_time, format_utc
-from hil.replay.result import AlertRecord, ReplayResult, onboard_orbit
+from ground.time import format_time, format_utc
+from hil.replay.result import SAME_ENCOUNTER_NS, AlertRecord, ReplayResult, onboard_orbit
 from hil.session import Session, View
 
 __all__ = ["AlertLog", "alert_cdm", "write_cdms"]
-
-_SAME_ENCOUNTER_NS = 600 * SECOND_NS  # well within the half revolution between two approaches
 
 
 class AlertLog:
@@ -77,14 +75,14 @@ def write_cdms(folder: FilePath, result: ReplayResult, *, xml: bool = False) -> 
 
 def alert_cdm(record: AlertRecord, result: ReplayResult) -> Cdm:
     """The protected spacecraft and the track at the closest approach, as the monitor had them."""
-    alert, number = record.conjunction, record.track.catalog_number
+    alert, label = record.conjunction, result.object_label(record.track)
     ours, theirs = _orbits_at_tca(record, result.config)
     spacecraft = result.assets[alert.asset - 1] if alert.asset else "PLATFORM"
     return Cdm(
         path="",
         tca_ns=alert.tca_ns,
         primary=CdmObject(spacecraft, f"ASSET-{alert.asset}", ours),
-        secondary=CdmObject(f"TRACK {alert.track}", str(number or f"TRACK-{alert.track}"), theirs),
+        secondary=CdmObject(f"TRACK {alert.track}", label or f"TRACK-{alert.track}", theirs),
         hard_body_m=result.config.hard_body_m,
         created_ns=record.time_ns,
     )
@@ -120,7 +118,7 @@ def _comments(record: AlertRecord) -> Iterator[str]:
 
 
 def _is_same(one: Conjunction, other: Conjunction) -> bool:
-    is_near = one.slow or abs(one.tca_ns - other.tca_ns) < _SAME_ENCOUNTER_NS
+    is_near = one.slow or abs(one.tca_ns - other.tca_ns) < SAME_ENCOUNTER_NS
     return bool(is_near) and (one.track, one.asset) == (other.track, other.asset)
 
 

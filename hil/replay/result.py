@@ -1,6 +1,7 @@
 """What a replay found, and its JSON form."""
 
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import atan2, degrees, hypot
 from typing import Any
@@ -14,11 +15,13 @@ from flight.records.config import Config
 from flight.records.inputs import AssetState, Frame
 from flight.records.message import Message
 from flight.records.outputs import (
+    Advice,
     Alert,
     Calibration,
     CalibrationStep,
     Clearance,
     Conjunction,
+    Pointing,
     Refusal,
     StateChange,
     TrackEvent,
@@ -28,9 +31,11 @@ from flight.runtime.clock import to_seconds
 from ground.avoid.burns import burn_json
 from ground.orbits.orbit import Orbit
 from ground.time import SECOND_NS, format_utc
+from hil.replay.ground_cdm import GroundCdm
 from hil.session import View
 
 FORMAT_VERSION = 1
+SAME_ENCOUNTER_NS = 600 * SECOND_NS  # well within the half revolution between two approaches
 _EVENT_TYPES = {
     Alert: "alert",
     TrackEvent: "track",
@@ -43,11 +48,15 @@ _HAZARD_FIELDS = ("area_m2", "diameter_max_m", "diameter_min_m", "mass_kg", "det
 
 @dataclass(frozen=True)
 class RefusedRows:
-    """A line that could not be read, or those of one frame of which some or all were refused."""
+    """A line that could not be read, or those of one frame of which some or all were refused.
+
+    With `file`, it is a CDM of the watch list that was refused, and no part of the log.
+    """
 
     lines: tuple[int, ...]
     reason: str
     detail: str | None = None
+    file: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +72,10 @@ class AlertRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class ReplayResult:
-    """The monitor's final view, and how it came to it. `assets` are names, from asset 1 on."""
+    """The monitor's final view, and how it came to it. `assets` are names, from asset 1 on.
+
+    `watched` are the CDMs of the watch list that could be read.
+    """
 
     target: str
     config: Config
@@ -76,6 +88,7 @@ class ReplayResult:
     steps: int
     corrupt_packets: int
     alerts: tuple[AlertRecord, ...] = ()
+    watched: tuple[GroundCdm, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         status = self.view.status
@@ -95,15 +108,22 @@ class ReplayResult:
             "clearances": [clearance_json(clearance) for clearance in self.view.clearances],
             "calibration": self.view.calibration and calibration_json(self.view.calibration),
             "assets": [{"asset": n, "name": name} for n, name in enumerate(self.assets, 1)],
-            "tracks": [track_json(t) for t in sorted(self.view.tracks, key=lambda t: t.track)],
-            "conjunctions": [
-                conjunction_json(conjunction, self.config, status.time_ns)
-                for conjunction in conjunctions
+            "tracks": [
+                track_json(track) | {"object": self.object_label(track)}
+                for track in sorted(self.view.tracks, key=lambda track: track.track)
             ],
+            "conjunctions": [self._conjunction_json(each) for each in conjunctions],
+            "pointing": [pointing_json(look) for look in self.view.pointing],
+            "watch_list": [each.to_json() for each in self.watched],
             "unjudged": _unjudged(self.view),
             "events": [event_json(event, self.config) for event in self.events],
             "refused": [
-                {"lines": list(rows.lines), "reason": rows.reason, "detail": rows.detail}
+                {
+                    "lines": list(rows.lines),
+                    "reason": rows.reason,
+                    "detail": rows.detail,
+                    "file": rows.file,
+                }
                 for rows in self.refused
             ],
             "notes": list(self.notes),
@@ -115,6 +135,26 @@ class ReplayResult:
             },
             "config": self.config.as_dict(),
         }
+
+    def object_label(self, track: TrackReport) -> str | None:
+        """Its catalogue number on the watch list, or what a CDM has in the place of one."""
+        number = track.catalog_number
+        labels = (each.label for each in self.watched if each.number == number)
+        return next(labels, str(number) if number else None)
+
+    def _conjunction_json(self, conjunction: Conjunction) -> dict[str, Any]:
+        view, config = self.view, self.config
+        number = next((t.catalog_number for t in view.tracks if t.track == conjunction.track), 0)
+        taken = [
+            each
+            for each in self.watched
+            if (each.number, each.reason) == (number, None)
+            and abs(each.cdm.tca_ns - conjunction.tca_ns) < SAME_ENCOUNTER_NS
+        ]
+        newest = max(reversed(taken), key=lambda each: each.cdm.created_ns or 0, default=None)
+        ground = newest.encounter_json(config.hard_body_m) if newest else None
+        entry = conjunction_json(conjunction, config, view.status.time_ns, view.advice)
+        return entry | {"ground": ground}
 
 
 def track_orbit(track: TrackReport) -> Orbit | None:
@@ -136,7 +176,6 @@ def onboard_orbit(track: TrackReport) -> variational.Orbit:
 
 def track_json(track: TrackReport) -> dict[str, Any]:
     orbit = track_orbit(track)
-    x, y, z = track.direction
     return {
         "id": track.track,
         "object": str(track.catalog_number) if track.catalog_number else None,
@@ -147,13 +186,35 @@ def track_json(track: TrackReport) -> dict[str, Any]:
         "reduced_chi_square": track.reduced_chi_square if orbit else None,
         "area_to_mass_m2_kg": track.area_to_mass_m2_kg if orbit else None,
         "sigma_area_to_mass_m2_kg": track.sigma_area_to_mass_m2_kg if orbit else None,
-        "last_seen": {
-            "utc": format_utc(track.last_seen_ns),
-            "ra_deg": degrees(atan2(y, x)) % 360.0,
-            "dec_deg": degrees(atan2(z, hypot(x, y))),
-        },
+        "last_seen": {"utc": format_utc(track.last_seen_ns), **_sky_place(track.direction)},
         "hazard": {name: getattr(track, name) or None for name in _HAZARD_FIELDS},
     }
+
+
+def pointing_json(look: Pointing) -> dict[str, Any]:
+    place = _sky_place(look.direction)
+    ra, dec = np.radians([place["ra_deg"], place["dec_deg"]])
+    east = np.array([-np.sin(ra), np.cos(ra), 0.0])
+    north = np.array([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
+    turn_deg_s = np.degrees(np.divide(look.velocity_km_s, look.range_km))
+    return {
+        "track": look.track,
+        "start_utc": format_utc(look.start_ns),
+        "stop_utc": format_utc(look.stop_ns),
+        "utc": format_utc(look.time_ns),
+        **place,
+        "sigma_arcsec": look.sigma_arcsec,
+        "range_km": look.range_km,
+        "east_rate_deg_s": float(turn_deg_s @ east),
+        "north_rate_deg_s": float(turn_deg_s @ north),
+        "gain": look.gain,
+        "needs_reference": bool(look.needs_reference),
+    }
+
+
+def _sky_place(direction: Sequence[float]) -> dict[str, float]:
+    x, y, z = direction
+    return {"ra_deg": degrees(atan2(y, x)) % 360.0, "dec_deg": degrees(atan2(z, hypot(x, y)))}
 
 
 def clearance_json(clearance: Clearance) -> dict[str, Any]:
@@ -171,13 +232,14 @@ def calibration_json(calibration: Calibration) -> dict[str, Any]:
 
 
 def conjunction_json(
-    conjunction: Conjunction | Alert, config: Config, now_ns: int
+    conjunction: Conjunction | Alert, config: Config, now_ns: int, advice: Sequence[Advice] = ()
 ) -> dict[str, Any]:
+    is_alert = conjunction.verdict == "alert"
     crosses = conjunction.geometric_arc_km >= 0.0
     return {
         "track": conjunction.track,
         "asset": conjunction.asset,
-        "alert": conjunction.verdict == "alert",
+        "alert": is_alert,
         "verdict": conjunction.verdict,
         "reason": _reason(conjunction),
         "severity": conjunction.severity,
@@ -188,7 +250,7 @@ def conjunction_json(
         "relative_speed_km_s": conjunction.relative_speed_km_s,
         "probability": conjunction.probability,
         "slow": bool(conjunction.slow),
-        "advice": _advice(conjunction, config, now_ns) if conjunction.verdict == "alert" else None,
+        "advice": _advice(conjunction, config, now_ns, advice) if is_alert else None,
         "ellipse": {
             "sigma_major_km": conjunction.sigma_major_km,
             "sigma_minor_km": conjunction.sigma_minor_km,
@@ -202,10 +264,15 @@ def conjunction_json(
     }
 
 
-def _advice(alert: Conjunction | Alert, config: Config, now_ns: int) -> dict[str, Any]:
+def _advice(
+    alert: Conjunction | Alert, config: Config, now_ns: int, advice: Sequence[Advice]
+) -> dict[str, Any]:
     """The monitor's burn, or the reason that it has none, which follows from the alert itself."""
     if alert.burn_ns:
-        return {"burn": burn_json(alert.burn_ns, alert.burn_m_s), "reason": None}
+        encounter = alert.track, alert.asset, alert.tca_ns
+        times = (a.decide_by_ns for a in advice if (a.track, a.asset, a.tca_ns) == encounter)
+        burn = burn_json(alert.burn_ns, alert.burn_m_s)
+        return {"burn": burn, "reason": None, "decide_by_utc": _utc_or_null(next(times, 0))}
     if alert.slow:
         reason = "slow-encounter"
     elif alert.probability <= config.safe_probability:
@@ -214,7 +281,7 @@ def _advice(alert: Conjunction | Alert, config: Config, now_ns: int) -> dict[str
         reason = "too-late"
     else:
         reason = "none-found"
-    return {"burn": None, "reason": reason}
+    return {"burn": None, "reason": reason, "decide_by_utc": None}
 
 
 def event_json(event: Message, config: Config) -> dict[str, Any]:

@@ -66,14 +66,27 @@ def _expected(name: str, kind: str | tuple[str, ...], default: Any) -> str:
     return f"like {name}={','.join(map(str, default)) if isinstance(default, tuple) else default}"
 
 
-def look_ahead_settings(hours: float) -> dict[str, float]:
+def look_ahead_settings(hours: float) -> dict[str, float | None]:
     """Look this far ahead, with the limit in revolutions raised as far as it goes."""
-    *_, shortest_s, longest_s = _FIELDS["look_ahead_s"]
-    if not shortest_s <= hours * 3600.0 <= longest_s:
-        limits = f"{shortest_s / 3600.0:.3f} to {longest_s / 3600.0:g}"
-        raise InputError(f"--look-ahead-h is {hours:g}: expected {limits}")
-    most_revolutions = _FIELDS["look_ahead_revolutions"][-1]
-    return {"look_ahead_s": hours * 3600.0, "look_ahead_revolutions": most_revolutions}
+    return {
+        "look_ahead_s": scaled("--look-ahead-h", hours, "look_ahead_s", 3600.0),
+        "look_ahead_revolutions": _FIELDS["look_ahead_revolutions"][-1],
+    }
+
+
+def scaled(option: str, value: float | None, name: str, factor: float) -> float | None:
+    """A setting from an option in another unit, whose limits are then told in that unit."""
+    if value is None:
+        return None
+    if not is_in_range(name, value * factor):
+        low, high = (round(limit / factor, 3) for limit in _FIELDS[name][-2:])
+        raise InputError(f"{option} is {value:g}: expected {low:g} to {high:g}")
+    return value * factor
+
+
+def is_in_range(name: str, value: float) -> bool:
+    *_, low, high = _FIELDS[name]
+    return bool(low <= value <= high)
 
 
 def _field(name: str) -> tuple[Any, ...]:

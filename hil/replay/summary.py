@@ -14,6 +14,7 @@ Json = dict[str, Any]
 
 _LINES_SHOWN = 8
 _REASONS_SHOWN = 12
+_LOOKS_SHOWN = 5
 _STATES = {
     "nominal": "no hit is predicted within the look-ahead",
     "precaution": "a lesser hit threatens, or something cannot be judged",
@@ -51,7 +52,19 @@ _NO_BURN = {
 
 
 def summarise(result: Json) -> str:
-    sections = (_headline, _conjunctions, _unjudged, _tracks, _calibration, _refused, _notes, _cdms)
+    sections = (
+        _headline,
+        _refused_cdms,
+        _conjunctions,
+        _looks,
+        _watched,
+        _unjudged,
+        _tracks,
+        _calibration,
+        _refused,
+        _notes,
+        _cdms,
+    )
     blocks = ("\n".join(map(printable, section(result))) for section in sections)
     return "\n\n".join(block for block in blocks if block)
 
@@ -117,18 +130,22 @@ def _advice(advice: Json, limit: float, now_ns: int) -> Iterator[str]:
     when = _from_now((parse_utc(burn["utc"]) - now_ns) / SECOND_NS)
     yield f"  advised burn      {burn_text(burn)}"
     yield f"                    at {burn['utc']} ({when}), for a probability under {limit:g}"
+    if decide_by := advice["decide_by_utc"]:
+        when = _from_now((parse_utc(decide_by) - now_ns) / SECOND_NS)
+        yield f"  decide by         {decide_by} ({when})"
     yield "                    Advice only: nothing is commanded."
 
 
 def _figures(conjunction: Json, hard_body_m: float) -> Iterator[str]:
-    ellipse, geometric = conjunction["ellipse"], conjunction["geometric"]
-    sigmas = " by ".join(length_text(ellipse[key]) for key in ("sigma_major_km", "sigma_minor_km"))
+    geometric = conjunction["geometric"]
     yield (
         f"  closest approach  {conjunction['tca_utc']} (sigma {conjunction['sigma_tca_s']:.3f} s), "
         f"at {conjunction['relative_speed_km_s']:.3f} km/s"
     )
-    yield f"  miss distance     {length_text(conjunction['miss_km'])} (sigma {sigmas})"
+    yield f"  miss distance     {_miss(conjunction)}"
     yield f"  probability       {conjunction['probability']:.2e} for a radius of {hard_body_m:g} m"
+    if ground := conjunction["ground"]:
+        yield f"  the ground's CDM  {_miss(ground)}, probability {ground['probability']:.2e}"
     if geometric["tca_utc"]:
         arcs = length_text(geometric["arc_distance_km"])
         yield f"  geometry alone    {geometric['tca_utc']}, with {arcs} of arc to the crossing"
@@ -136,6 +153,51 @@ def _figures(conjunction: Json, hard_body_m: float) -> Iterator[str]:
         yield "  geometry alone    finds no crossing of the two orbits"
     if reason := conjunction["reason"] or (conjunction["slow"] and "slow-encounter"):
         yield f"  caution           {_explain(reason)}"
+
+
+def _miss(encounter: Json) -> str:
+    ellipse = encounter["ellipse"]
+    sigmas = " by ".join(length_text(ellipse[key]) for key in ("sigma_major_km", "sigma_minor_km"))
+    return f"{length_text(encounter['miss_km'])} (sigma {sigmas})"
+
+
+def _looks(result: Json) -> Iterator[str]:
+    looks, now_ns = result["pointing"], parse_utc(result["time_utc"])
+    if looks:
+        field_deg = result["config"]["field_deg"]
+        yield f"Where to look with a field of {field_deg:g} deg, the most useful first:"
+    for look in looks[:_LOOKS_SHOWN]:
+        start_ns, stop_ns = parse_utc(look["start_utc"]), parse_utc(look["stop_utc"])
+        when = _from_now((start_ns - now_ns) / SECOND_NS)
+        span = duration_text((stop_ns - start_ns) / SECOND_NS)
+        yield f"  track {look['track']} from {look['start_utc']} ({when}), for {span}"
+        yield (
+            f"    RA {look['ra_deg']:.4f}, Dec {look['dec_deg']:+.4f} deg at {look['utc']} "
+            f"(sigma {look['sigma_arcsec']:,.0f} arcsec), {look['range_km']:,.0f} km away"
+        )
+        stars = "; name stars too, for the calibration" if look["needs_reference"] else ""
+        yield f"    removes {look['gain']:.0%} of the variance along the ellipse{stars}"
+    if len(looks) > _LOOKS_SHOWN:
+        yield f"  and {len(looks) - _LOOKS_SHOWN:,} more, which --json lists"
+
+
+def _watched(result: Json) -> Iterator[str]:
+    taken = [each for each in result["watch_list"] if each["status"] != "refused"]
+    if taken:
+        yield "CDMs uplinked:"
+    for each in taken:
+        fate = ", since superseded" if each["status"] == "superseded" else ""
+        yield f"  {each['file']}: object {each['object']} at {each['tca_utc']}{fate}"
+
+
+def _refused_cdms(result: Json) -> Iterator[str]:
+    """Next to the state, which says nothing of their objects."""
+    refused = [each for each in result["refused"] if each["file"]]
+    if refused:
+        yield "CDMs refused, and so not part of this verdict:"
+    for each in refused:
+        place = ", line ".join(map(str, [each["file"], *each["lines"]]))
+        yield f"  {place}: {each['detail']}"
 
 
 def _unjudged(result: Json) -> Iterator[str]:
@@ -174,7 +236,7 @@ def _tracks(result: Json) -> Iterator[str]:
 
 def _refused(result: Json) -> Iterator[str]:
     by_reason: dict[str, list[int]] = defaultdict(list)
-    for refusal in result["refused"]:
+    for refusal in (each for each in result["refused"] if not each["file"]):
         by_reason[refusal["detail"] or _explain(refusal["reason"])] += refusal["lines"]
     if by_reason:
         yield "Refused, and so not part of this verdict:"
