@@ -12,7 +12,7 @@ from flight.runtime.clock import NEVER, to_seconds
 from flight.runtime.heap import allocate_with_room
 from flight.runtime.journal import Journal
 from flight.sensing.intake import Intake
-from flight.sensing.validation import check_asset, check_prior
+from flight.sensing.validation import check_asset
 from flight.tracking.table import TrackTable
 from flight.tracking.track import NEWS
 from flight.tracking.tracker import Tracker
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
     from typing import Any
 
-    from flight.records.inputs import AssetState, Frame, NamedStars, PriorOrbit
+    from flight.records.inputs import AssetState, Frame, GroundWarning, NamedStars, PriorOrbit
     from flight.records.message import Message
     from flight.records.outputs import (
         Advice,
@@ -118,9 +118,13 @@ class Monitor:
         self.busy = self._front.has_news = self._front.must_flush = True
 
     def set_asset_state(self, state: "AssetState") -> bool:
-        """Add a point to an asset's ephemeris, which holds 16. False if it is refused."""
+        """Add one of 16 points to an asset's ephemeris or the platform's plan. False if refused."""
         self.busy = True
         problem = check_asset(state)
+        if not (problem or state.asset):
+            from flight.tracking.plan import make_room
+
+            problem = make_room(self._table.assets[0], state)
         if problem:
             self._journal.refusal(problem)
             return False
@@ -138,21 +142,22 @@ class Monitor:
         return True
 
     def clear_asset(self, number: int) -> None:
-        """Stop protecting an asset. Its alerts are cleared."""
+        """Stop protecting an asset, whose alerts are then cleared. 0 drops the platform's plan."""
         self.busy = True
-        if not 1 <= number <= MAX_ASSETS:
+        if not 0 <= number <= MAX_ASSETS:
             self._journal.refusal("out-of-range")
             return
-        self._table.assets[number].count = 0
+        ephemeris = self._table.assets[number]
+        ephemeris.count = 0 if number else min(ephemeris.count, 1)
         for track in self._table.held():
-            if track.asset == number:
+            if 0 < number == track.asset:
                 track.want_refit(self._journal.time, NEWS)
         self._table.reassess_all()
 
-    def watch(self, prior: "PriorOrbit") -> bool:
+    def watch(self, prior: "PriorOrbit | GroundWarning") -> bool:
         """Start a track from an orbit known on the ground. False if it is refused."""
         self.busy = True
-        problem = check_prior(prior, self._journal.time_ns) or self._tracker.watch(prior)
+        problem = self._tracker.watch(prior)
         if problem:
             self._journal.refusal(problem)
         return not problem
@@ -222,7 +227,14 @@ class Monitor:
 
     def pointing(self) -> "Iterator[Pointing]":
         """The looks that are still to come, the most useful first."""
-        yield from ()
+        found = [
+            (track.is_worrying(), look.gain, -look.time_ns, track.number, look)
+            for track in self._held()
+            if track.follow_up and track.has_orbit and self.config.field_deg
+            for look in track.follow_up.pointing(self._journal.time)
+        ]
+        for entry in sorted(found, reverse=True):
+            yield entry[-1]
 
     def calibration(self) -> "Calibration":
         """The sensor's systematic errors, as far as they are known."""

@@ -41,9 +41,10 @@ def reach(
     spacecraft: "Orbit",
     secondary: "Orbit",
     is_likely: bool,
+    span: float = 0.0,
 ) -> "Job[float]":
-    """How many seconds ahead an encounter is possible; 0 if none is."""
-    horizon = look_ahead(config, spacecraft.state)
+    """How many seconds ahead an encounter is possible; 0 if none is. `span` extends the horizon."""
+    horizon = max(span, look_ahead(config, spacecraft.state))
     distance = config.report_distance_km + 1e-3 * config.hard_body_m
     later = range(ephemeris.index_at(secondary.state.time) + 1, ephemeris.count)
     own, own_margin, own_growth = _margins(spacecraft, horizon)

@@ -7,6 +7,7 @@ from flight.runtime.clock import NEVER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
     from flight.maths.matrix import Rows
     from flight.records.config import Config
@@ -15,7 +16,14 @@ _BURN_SIGMAS = 3.5  # of the largest late burn, which the five that clear a hit 
 
 
 class Model:
-    """What holds for every track: the forces, the sensor, and the priors."""
+    """What holds for every track: the forces, the sensor, and the priors.
+
+    precise: the precise forces, once a track has needed them
+    prior: a ground warning's orbit, in the copy that a track with one makes for itself
+    """
+
+    precise: "Any" = None
+    prior: "Any" = None
 
     def __init__(self, config: "Config") -> None:
         self.forces = Forces()
@@ -24,6 +32,9 @@ class Model:
 
     def configure(self, config: "Config") -> None:
         self.calibration.configure(config)
+        self.gravity_degree = config.gravity_degree
+        if self.precise and self.precise.degree != config.gravity_degree:
+            self.precise = None
         self.platform_sigma = 1e-3 * config.platform_sigma_m
         self.area_to_mass = config.area_to_mass_m2_kg
         self.max_area_to_mass = max(config.max_area_to_mass_m2_kg, self.area_to_mass)

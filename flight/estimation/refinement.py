@@ -73,9 +73,12 @@ class Fit:
         assumed, count = self.assumed, len(self.residuals)
         first, last = points.get(0), points.get(count - 1)
         start = yield from advance(assumed.model.forces, reference, first.time)
-        self.sweep = sweep = Sweep(
-            assumed, start, _a_priori(assumed, start, first, reference), first
-        )
+        prior = assumed.model.prior
+        if prior:
+            bordered = yield from prior.a_priori(assumed.model, start)
+        else:
+            bordered = _a_priori(assumed, start, first, reference)
+        self.sweep = sweep = Sweep(assumed, start, bordered, first)
         has_burns = assumed.evidence is not None and assumed.model.burn_sigma
         burns = [last.time - age * (last.time - first.time) for age in _BURN_AGES if has_burns]
         for index in range(count):
@@ -91,7 +94,7 @@ class Fit:
         self._chord = scale(
             1.0 / (last.time - before.time), subtract(last.observer, before.observer)
         )
-        self.freedom, self._is_ranged = max(sweep.equations - 6, 0), sweep.is_ranged
+        self.freedom, self._is_ranged = max(sweep.equations - 6 * (not prior), 0), sweep.is_ranged
         yield from self.solve((yield from sweep.settled()))
 
     def is_plausible(self, deviates: float, noise: float = 1.0) -> bool:

@@ -46,7 +46,7 @@ def with_population_prior(
     if assumed.evidence is None:
         return Solution(correction, covariance, *solution[2:])
     sigmas = wide_sigmas(model.max_area_to_mass, reference)
-    for index in range(2):
+    for index in () if model.prior else range(2):  # a ground warning states the ratios itself
         column = covariance.times([float(row == 6 + index) for row in range(RESIDUAL)])
         variance, mean = column[6 + index], reference.surface[index] + correction[6 + index]
         new_mean, new_variance = posterior(

@@ -14,7 +14,7 @@ from flight.maths import costs
 from flight.maths.matrix import rows
 from flight.maths.symmetric import inner
 from flight.maths.vector import dot, norm, scale, subtract, unit
-from flight.orbits.forces import noise_densities, seconds_per_radian
+from flight.orbits.forces import seconds_per_radian
 from flight.orbits.variational import Arc
 
 TYPE_CHECKING = False
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from flight.estimation.model import Assumptions
     from flight.maths.jobs import Job
     from flight.maths.triangle import Triangle
+    from flight.orbits.forces import Forces
     from flight.orbits.propagator import State
     from flight.sensing.sightings import Sighting
 
@@ -96,7 +97,7 @@ class Sweep:
             self.log_determinant += measurement_update(self.bordered, by_state, by_bias)
             squares.append((corrected * corrected, dot(by_position, by_position)))
         is_large = sum([square for square, _ in squares]) > _LARGE
-        drift = _drift_variance(state, age) if is_large else 0.0
+        drift = _drift_variance(self.arc.forces, state, age) if is_large else 0.0
         return sum([square / (1.0 + drift * weight) for square, weight in squares])
 
     def _add_own_biases(self, state: "State", first: "Sighting") -> None:
@@ -124,12 +125,12 @@ class Sweep:
         return partials
 
 
-def _drift_variance(state: "State", age: float) -> float:
+def _drift_variance(forces: "Forces", state: "State", age: float) -> float:
     """How far the unmodelled forces may have taken the object from the reference, `age` earlier.
 
     It is q t^3 / 3 for a free particle. In orbit, noise across the track saturates after some three
     radians, and noise along it grows to three times that error (Clohessy and Wiltshire, 1960).
     """
     turned = age / seconds_per_radian(norm(state.position))
-    across, along = noise_densities(state.position, norm(state.velocity), state.surface)
+    across, along = forces.noise_densities(state.position, norm(state.velocity), state.surface)
     return age**3 * (across / (1.0 + (turned / 3.0) ** 2) + along * min(turned, 3.0) ** 2) / 3.0

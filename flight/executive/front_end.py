@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
     from flight.tracking.tracker import Tracker
 
-_REASSESS_AFTER = 300.0  # s, as the horizon moves on
-
 
 class FrontEnd:
     """Set `has_news` after a frame or a tick, and `must_flush` with it for a flush."""
@@ -54,6 +52,7 @@ class FrontEnd:
         if intake.stars:
             yield from self._take_stars()
         yield from tracker.close_windows(journal.time)
+        yield from self._follow_platform()
         if self.must_flush:
             self.must_flush, journal.flushed_at = False, journal.time
             yield from tracker.flush()
@@ -64,6 +63,22 @@ class FrontEnd:
         has_jumped, intake.platform.has_jumped = intake.platform.has_jumped, False
         for track in table.tracks:
             yield self._review(track, has_jumped)
+
+    def _follow_platform(self) -> "Job[None]":
+        platform, model = self._intake.platform, self._table.model
+        own, time = platform.ephemeris, platform.ephemeris.time(0)
+        if own.count > 1 and own.time(1) <= time:
+            from flight.tracking.plan import pass_points
+
+            yield from pass_points(self._table)
+        if (
+            own.fitted
+            and own.count
+            and (own.fitted.is_due(time) or platform.has_jumped or self.must_flush)
+        ):
+            forces = model.precise or model.forces
+            if (yield from own.fitted.take(forces, own.given(0, model.area_to_mass))):
+                platform.has_jumped = True
 
     def _take_stars(self) -> "Job[None]":
         intake, table = self._intake, self._table
@@ -85,7 +100,7 @@ class FrontEnd:
             track.conjunctions.drop_passed(journal)
             track.unsettle(time)  # the search may have ended at that one
             return costs.DROP_PASSED
-        due = min(track.assessed + _REASSESS_AFTER, track.conjunctions.next_burn)
+        due = min(track.review_time(), track.conjunctions.next_burn)
         if has_jumped:
             track.unsettle(time)
         elif track.assessed < due <= time:

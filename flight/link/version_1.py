@@ -18,14 +18,23 @@ NEAREST_DOUBTS = {
     "unexplained-residuals": "fit-failed",
     "possible-manoeuvre": "too-uncertain",
 }
+NEAREST_REFUSALS = {
+    "stale": "out-of-range",
+    "other-spacecraft": "out-of-range",
+    "not-positive-definite": "out-of-range",
+    "inconsistent": "out-of-range",
+}
 
 
 def translate(packet: bytes) -> bytes:
-    """The packet with its doubt by a name of version 1; empty if that has no such packet."""
+    """The packet with its doubt or reason by a name of version 1; empty if that has no such packet."""
     record = packets.decode(packet, messages.TELEMETRY)
     if isinstance(record, UNKNOWN_TELEMETRY):
         return b""
-    if getattr(record, "doubt", "") not in NEAREST_DOUBTS:
+    if getattr(record, "doubt", "") in NEAREST_DOUBTS:
+        record.doubt = NEAREST_DOUBTS[record.doubt]
+    elif getattr(record, "reason", "") in NEAREST_REFUSALS:
+        record.reason = NEAREST_REFUSALS[record.reason]
+    else:
         return packet
-    record.doubt = NEAREST_DOUBTS[record.doubt]
     return packet[: packets.HEADER_SIZE] + pack_fields(record)

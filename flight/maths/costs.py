@@ -43,6 +43,9 @@ PLACE_BODIES = 450
 SHORT_PARTIALS = 660
 LONG_PARTIALS = 2250
 PROCESS_NOISE = 470
+HARMONIC_TERM = 30
+SAMPLE_LOOK = 700
+WEIGH_LOOK = 4000
 
 # Estimation
 EQUATIONS = 110
@@ -72,9 +75,20 @@ JUDGE = 300
 PROBABILITY = 150
 PROBABILITY_NODE = 35
 GEOMETRY = 2600
-BURN_TIME = 1950
+LOAD_ADVICE = 1500
+RELAY = 1
+BURN_EXITS = 2600
+BURN_TIME = 950
+BURN_STRIDE = 330
+BURN_PASS = 1700
+BURN_TRACK = 150
 REVISE = 1000
 DROP_PASSED = 4200
+
+
+def harmonics(degree: int) -> int:
+    """What one kick of the precise force model costs more than one of the cheap model."""
+    return HARMONIC_TERM * (degree + 1) * (degree + 2) // 2 if degree > 2 else 0
 
 
 def scalar_measurement(size: int) -> int:

@@ -1,13 +1,16 @@
 """The protected spacecraft: the platform itself, and up to four with an uplinked ephemeris."""
 
+from array import array
+
 from flight.orbits.propagator import State
 from flight.orbits.variational import spherical, typical_orbit
 from flight.runtime.clock import NEVER
-from flight.runtime.storage import doubles
+from flight.runtime.storage import doubles, remove_rows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
     from flight.maths.vector import Vector
     from flight.orbits.variational import Orbit
@@ -17,7 +20,12 @@ _WIDTH = 9  # time, position, velocity, and the sigmas of those two
 
 
 class Ephemeris:
-    """States in order of time. Each serves from its own time until the next one's."""
+    """States in order of time. Each serves from its own time until the next one's.
+
+    The platform's first is its latest fix. `fitted` then holds a better orbit from all the fixes.
+    """
+
+    fitted: "Any" = None
 
     def __init__(self, capacity: int) -> None:
         self.values = doubles(capacity * _WIDTH)
@@ -37,6 +45,19 @@ class Ephemeris:
             for offset, value in enumerate(row):
                 values[index * _WIDTH + offset] = value
 
+    def put_first(self, row: "Sequence[float]") -> None:
+        self.values[:_WIDTH] = array("d", row)
+        self.count = self.count or 1
+
+    def remove(self, start: int, count: int) -> None:
+        remove_rows(self.values, _WIDTH, self.count, start, count)
+        self.count -= count
+
+    def enlarge(self, capacity: int) -> None:
+        if capacity > self.capacity:
+            self.values = self.values + doubles((capacity - self.capacity) * _WIDTH)
+            self.capacity = capacity
+
     def time(self, index: int) -> float:
         return self.values[index * _WIDTH] if index < self.count else NEVER
 
@@ -50,5 +71,9 @@ class Ephemeris:
         return State(row[0], row[1:4], row[4:], (0.0, 0.0))
 
     def orbit(self, index: int, area_to_mass: float) -> "Orbit":
+        fitted = self.fitted.orbit() if self.fitted and not index else None
+        return fitted or self.given(index, area_to_mass)
+
+    def given(self, index: int, area_to_mass: float) -> "Orbit":
         row = tuple(self.values[index * _WIDTH : (index + 1) * _WIDTH])
         return typical_orbit(row[0], row[1:4], row[4:7], spherical(*row[7:]), area_to_mass)

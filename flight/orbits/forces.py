@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _OBLATENESS = 1.5 * J2 * MU_EARTH * EARTH_RADIUS**2
 _FLATTENING_KM = 21.4  # the air follows the Earth's figure
 SKY_INTERVAL = 1200.0  # s; the Moon moves 0.1 degrees in half of it
+LOW_ORBIT = EARTH_RADIUS + 3000.0  # km; higher up, radiation pressure outweighs the harmonics
 _NONE = (0.0, 0.0, 0.0)
 
 RADIATION = 5.93e-9  # km/s^2 for 1 m^2/kg at 1 au, with a coefficient of 1.3
@@ -38,7 +39,9 @@ _DRAG_VARIATION, _DRAG_MEMORY = 0.4, 2.0  # the day side is two or three times a
 
 
 class Forces:
-    """Accelerations beyond the central one."""
+    """Accelerations beyond the central one. `degree` is that of the finest harmonic."""
+
+    degree = 2
 
     def __init__(self) -> None:
         self._place_bodies(0.0)
@@ -47,7 +50,7 @@ class Forces:
         if abs(time - self._sky_time) >= 0.5 * SKY_INTERVAL:
             self._place_bodies(time)
         x, y, z = position
-        ax, ay, az = self.oblateness(position)
+        ax, ay, az = self._figure(time, position)
         for mu, (bx, by, bz) in self._bodies:
             dx, dy, dz = bx - x, by - y, bz - z
             square = dx * dx + dy * dy + dz * dz
@@ -108,6 +111,40 @@ class Forces:
                 return scale(1.0 - dark / (high - low), self._sunlight)
         return self._sunlight
 
+    def drag(self, position: "Vector", velocity: "Vector") -> "Vector":
+        """For 1 m^2/kg, in still air. The estimated ratio takes up the error of the density."""
+        radius = norm(position)
+        if radius > EARTH_RADIUS + _HIGHEST:
+            return _NONE
+        height = radius - EARTH_RADIUS + _FLATTENING_KM * (position[2] / radius) ** 2
+        return scale(-drag_per_speed_squared(height) * norm(velocity), velocity)
+
+    def noise_densities(
+        self, position: "Vector", speed: float, surface: "Surface"
+    ) -> "tuple[float, float]":
+        """White acceleration noise (km^2/s^3) that stands for the forces left out.
+
+        The first acts on each axis across the velocity, the second along it. An acceleration a that
+        stays the same for a time T acts like a density of a^2 T.
+        """
+        radius = max(norm(position), EARTH_RADIUS + _LOWEST)
+        harmonics = self._harmonics_left_out(EARTH_RADIUS / radius)
+        light = _RADIATION_VARIATION * RADIATION * surface[0]
+        air = drag_per_speed_squared(radius - EARTH_RADIUS) * speed * speed * surface[1]
+        pace = seconds_per_radian(radius)
+        gravity = pace * _HARMONICS_MEMORY * harmonics * harmonics
+        isotropic = pace * _RADIATION_MEMORY * light * light
+        along = (
+            _HARMONICS_ALONG_TRACK * gravity + pace * _DRAG_MEMORY * (_DRAG_VARIATION * air) ** 2
+        )
+        return gravity + isotropic, along + isotropic
+
+    def _figure(self, time: float, position: "Vector") -> "Vector":
+        return self.oblateness(position)
+
+    def _harmonics_left_out(self, nearness: float) -> float:
+        return _HARMONICS_AT_SURFACE * nearness**4
+
     def _place_bodies(self, time: float) -> None:
         # On a fixed grid, so that a result does not depend on what was computed before it.
         self._sky_time = time = (time / SKY_INTERVAL + 0.5) // 1.0 * SKY_INTERVAL
@@ -120,15 +157,6 @@ class Forces:
         self._frame_acceleration = combine(
             -MU_SUN / distance**3, sun, -MU_MOON / norm(moon) ** 3, moon
         )
-
-
-def drag(position: "Vector", velocity: "Vector") -> "Vector":
-    """For 1 m^2/kg, in still air. The estimated ratio takes up the error of the density."""
-    radius = norm(position)
-    if radius > EARTH_RADIUS + _HIGHEST:
-        return _NONE
-    height = radius - EARTH_RADIUS + _FLATTENING_KM * (position[2] / radius) ** 2
-    return scale(-drag_per_speed_squared(height) * norm(velocity), velocity)
 
 
 def drag_per_speed_squared(height: float) -> float:
@@ -144,23 +172,6 @@ def perturbation(
 ) -> "Vector":
     total = add_scaled(gravity, surface[0], radiation)
     return total if air is _NONE else add_scaled(total, surface[1], air)
-
-
-def noise_densities(position: "Vector", speed: float, surface: "Surface") -> "tuple[float, float]":
-    """White acceleration noise (km^2/s^3) that stands for the forces left out.
-
-    The first acts on each axis across the velocity, the second along it. An acceleration a that
-    stays the same for a time T acts like a density of a^2 T.
-    """
-    radius = max(norm(position), EARTH_RADIUS + _LOWEST)
-    harmonics = _HARMONICS_AT_SURFACE * (EARTH_RADIUS / radius) ** 4
-    light = _RADIATION_VARIATION * RADIATION * surface[0]
-    air = _DRAG_VARIATION * drag_per_speed_squared(radius - EARTH_RADIUS) * speed**2 * surface[1]
-    pace = seconds_per_radian(radius)
-    gravity = pace * _HARMONICS_MEMORY * harmonics * harmonics
-    isotropic = pace * _RADIATION_MEMORY * light * light
-    along = _HARMONICS_ALONG_TRACK * gravity + pace * _DRAG_MEMORY * air * air
-    return gravity + isotropic, along + isotropic
 
 
 def seconds_per_radian(radius: float) -> float:

@@ -6,11 +6,12 @@ with the central force, so 14 steps a revolution keep it far below that of the f
 """
 
 from collections import namedtuple
+from math import sqrt
 
 from flight.constants import EARTH_RADIUS, MU_EARTH
 from flight.maths import costs
 from flight.maths.vector import add_scaled, dot, norm, subtract
-from flight.orbits.forces import SKY_INTERVAL, drag, perturbation, seconds_per_radian
+from flight.orbits.forces import SKY_INTERVAL, perturbation, seconds_per_radian
 from flight.orbits.kepler import propagate
 
 TYPE_CHECKING = False
@@ -29,6 +30,7 @@ MAX_STEPS = 16384  # a month in low orbit
 GAUSS_POINT = 0.21132486540518713  # (1 - 1/sqrt(3)) / 2
 _STEP_ANGLE = 0.44  # rad
 _SHORT_STEP = 0.0018  # twice the square of 0.03 rad, over which one kick errs by millimetres
+_HALF_WAVE = 3.0  # rad of the finest harmonic's phase, over which two kicks sum it to 2%
 
 
 def difference(a: State, b: State) -> "tuple[float, ...]":
@@ -48,13 +50,18 @@ def step(forces: "Forces", state: State, time: float) -> "Job[Step]":
     """One step, no longer than `next_time` allows."""
     duration, radius = time - state.time, norm(state.position)
     turn_rate2 = (dot(state.velocity, state.velocity) + MU_EARTH / radius) / (radius * radius)
-    if duration * duration * turn_rate2 < _SHORT_STEP:
+    turned2, harmonics = duration * duration * turn_rate2, costs.harmonics(forces.degree)
+    if turned2 < _SHORT_STEP:
         taken = _short_step(forces, state, time)
-        yield costs.SHORT_STEP
-    else:
-        taken = _long_step(forces, state, time)
-        yield costs.LONG_STEP + int(costs.PLACE_BODIES * min(2.0, abs(duration) / SKY_INTERVAL))
-    return taken
+        yield costs.SHORT_STEP + harmonics
+        return taken
+    kicks: tuple[tuple[Vector, Vector], ...] = ()
+    for left in range(int(forces.degree * sqrt(0.5 * turned2) / _HALF_WAVE), -1, -1):
+        state, latest = _long_step(forces, state, time - left * (time - state.time) / (left + 1))
+        kicks = (kicks or latest)[0], latest[1]
+        yield costs.LONG_STEP + 2 * harmonics
+    yield int(costs.PLACE_BODIES * min(2.0, abs(duration) / SKY_INTERVAL))
+    return state, kicks
 
 
 def advance(forces: "Forces", state: State, time: float) -> "Job[State]":
@@ -78,7 +85,8 @@ def _long_step(forces: "Forces", state: State, time: float) -> "Step":
     ):
         position, velocity = propagate(position, velocity, drift)
         gravity = forces.gravity(start + at, position)
-        units = forces.radiation(position, velocity, since, since + half), drag(position, velocity)
+        light = forces.radiation(position, velocity, since, since + half)
+        units = light, forces.drag(position, velocity)
         velocity = add_scaled(velocity, half, perturbation(gravity, surface, *units))
         kicks.append(units)
     position, velocity = propagate(position, velocity, edge)
@@ -92,7 +100,7 @@ def _short_step(forces: "Forces", state: State, time: float) -> "Step":
     half = 0.5 * duration
     middle = add_scaled(position, half, velocity)
     gravity = forces.gravity(start + half, middle)
-    units = forces.radiation(middle, velocity, -half, half), drag(middle, velocity)
+    units = forces.radiation(middle, velocity, -half, half), forces.drag(middle, velocity)
     acceleration = perturbation(gravity, surface, *units)
     position, velocity = propagate(position, velocity, duration)
     position = add_scaled(position, half * duration, acceleration)

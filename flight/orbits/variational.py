@@ -17,7 +17,7 @@ from flight.maths import costs
 from flight.maths.matrix import drifted, kicked, matrix, product, rows
 from flight.maths.triangle import diagonal
 from flight.maths.vector import add_scaled, combine, norm, scale
-from flight.orbits.forces import noise_densities, seconds_per_radian
+from flight.orbits.forces import seconds_per_radian
 from flight.orbits.kepler import transition
 from flight.orbits.propagator import GAUSS_POINT, MAX_STEPS, State, next_time, step
 
@@ -106,7 +106,7 @@ class Arc:
     def _add_noise(self) -> "Job[None]":
         _, position, velocity, surface = self.state
         speed = norm(velocity)
-        across, along = noise_densities(position, speed, surface)
+        across, along = self.forces.noise_densities(position, speed, surface)
         # The symmetric square root of the noise's covariance, mapped to the epoch.
         size = sqrt(across * self._noiseless)
         extra = (sqrt((along + self._stiffness * across) * self._noiseless) - size) / (

@@ -57,8 +57,7 @@ class Platform:
         self._accepted = min(self._accepted + 1, _CONFIRMATIONS)
         if velocity:
             self.has_jumped |= not self.ephemeris.count
-            self.ephemeris.count = 0
-            self.ephemeris.add(time, position, velocity, sigmas)
+            self.ephemeris.put_first((time,) + tuple(position) + tuple(velocity) + sigmas)
         if velocity or is_on_ground:
             self.known_at = time
 

@@ -35,7 +35,7 @@ def check_frame(frame: "Frame", max_detections: int) -> str:
 
 def check_asset(state: "AssetState") -> str:
     problem = _check_state(state, (state.sigma_position_km, state.sigma_velocity_km_s))
-    if problem or (1 <= state.asset <= MAX_ASSETS and norm(state.velocity_km_s) > 0.0):
+    if problem or (0 <= state.asset <= MAX_ASSETS and norm(state.velocity_km_s) > 0.0):
         return problem
     return "out-of-range"
 

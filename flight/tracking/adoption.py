@@ -30,7 +30,7 @@ _REWEIGH = 1.25  # a larger rise of the variance factor is worth another fit
 def assumptions(table: "TrackTable", track: "Track") -> Assumptions:
     """With all that the other tracks and the references say of the sensor."""
     evidence = table.model.calibration.evidence(without=track.matrix)
-    return Assumptions(table.model, evidence, track.variance_factor)
+    return Assumptions(track.model(table.model), evidence, track.variance_factor)
 
 
 def refit(

@@ -8,7 +8,7 @@ from flight.estimation.first_orbit import geometric_orbit
 from flight.maths import costs
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
-from flight.orbits.forces import seconds_per_radian
+from flight.orbits.forces import LOW_ORBIT, seconds_per_radian
 from flight.orbits.kepler import propagate
 from flight.orbits.variational import carry
 from flight.runtime.clock import NEVER, to_nanoseconds, to_seconds
@@ -34,11 +34,16 @@ _SAME_ENCOUNTER = 0.8  # rad of the spacecraft's orbit; two nodes are four times
 
 def assess(table: "TrackTable", track: "Track") -> "Job[None]":
     journal, now = table.journal, table.journal.time
+    is_news = track.assessed == NEVER
     if not track.is_followed or journal.flushed_at == now:
         yield from follow_calibration(table, track)
-    secondary = yield from carry(table.model.forces, track.forecast(), now)
+    secondary = yield from carry(table.forces_for(track), track.forecast(), now)
     track.put_forecast(secondary)
     yield costs.STORE_FORECAST
+    if not track.follow_up and (table.config.field_deg or _may_be_precise(table, track)):
+        from flight.tracking.follow_up import FollowUp
+
+        track.take_up(FollowUp(), track.catalog_number)
     for number, ephemeris in enumerate(table.assets):
         if ephemeris.count and not 0 < number == track.asset:
             yield from _assess_against(table, track, number, secondary)
@@ -47,20 +52,31 @@ def assess(table: "TrackTable", track: "Track") -> "Job[None]":
             if number and track.conjunctions.concern(number):
                 track.conjunctions.revise(number, (), (-NEVER, NEVER), 0.0, table.config, journal)
     track.finish_assessment(now)
+    if track.follow_up:
+        del secondary
+        yield from _contained(table, track.follow_up.review(table, track, is_news))
+
+
+def _may_be_precise(table: "TrackTable", track: "Track") -> bool:
+    is_low = norm(track.state().position) < LOW_ORBIT
+    return is_low and table.config.gravity_degree > 2 and track.has_long_arc()
 
 
 def _assess_against(
     table: "TrackTable", track: "Track", number: int, secondary: "Orbit"
 ) -> "Job[None]":
-    config, forces, ephemeris = table.config, table.model.forces, table.assets[number]
+    config, forces, ephemeris = table.config, table.forces_for(track), table.assets[number]
     now, standing = secondary.state.time, track.conjunctions
     spacecraft = ephemeris.orbit(ephemeris.index_at(now), config.area_to_mass_m2_kg)
     spacecraft = yield from carry(forces, spacecraft, now)
     search = Search(forces, config, spacecraft, secondary, track.orbit())
-    ahead = yield from reach(config, ephemeris, spacecraft, secondary, track.is_worrying())
+    horizon = look_ahead(config, spacecraft.state)
+    horizon = max(horizon, track.follow_up.span(table, track) if track.follow_up else 0.0)
+    ahead = yield from reach(config, ephemeris, spacecraft, secondary, track.is_worrying(), horizon)
     if ahead:
         # A close call is assessed every few seconds; what lies beyond it waits for the next review.
-        is_hasty = track.is_young() or (track.is_close_call() and track.assessed < NEVER)
+        is_new = track.is_young() and track.is_followed and table.journal.flushed_at != now
+        is_hasty = is_new or (track.is_close_call() and track.assessed < NEVER)
         yield from search.run(ephemeris, now + ahead, is_hasty)
     found, span, clear_until = search.found, (now, search.searched_until), search.clear_until
     threats, screening = search.threats, None
@@ -73,7 +89,7 @@ def _assess_against(
         pace = _SAME_ENCOUNTER * seconds_per_radian(norm(spacecraft.state.position))
         standing.revise(number, found, span, pace, config, table.journal)
         clear_until = min(clear_until, standing.first_doubt(number))
-    track.clear_until[number] = min(clear_until, now + look_ahead(config, spacecraft.state))
+    track.clear_until[number] = min(clear_until, now + horizon)
     yield costs.REVISE if found else 0
     if screening:  # the alert has not waited for it
         yield from _contained(table, screening)
@@ -116,7 +132,7 @@ def _advise(table: "TrackTable", track: "Track", threats: "Sequence[Threat]") ->
 
 
 def _contained(table: "TrackTable", job: "Job[Any]") -> "Job[Any]":
-    """No room for the advice's overlay, or a failure within it, must not cost the alert."""
+    """No room for an overlay, or a failure within it, must not cost the alert."""
     try:
         return (yield from job)
     except Exception:

@@ -30,6 +30,8 @@ _SHARE_UNFITTED, _LONGEST_UNFITTED = 0.5, 300.0  # of the arc, and s
 
 def determine(table: "TrackTable", track: "Track", kind: int) -> "Job[None]":
     """Bring the orbit up to the points that the track holds now. More may come meanwhile."""
+    if track.follow_up and (yield from track.follow_up.prepare(table, track)):
+        return
     count = track.points.count
     if count < FEWEST_POINTS or (track.stage == SUSPECT and not _can_tell(table, track)):
         return
@@ -53,7 +55,7 @@ def determine(table: "TrackTable", track: "Track", kind: int) -> "Job[None]":
 
 def follow_calibration(table: "TrackTable", track: "Track") -> "Job[None]":
     """Move an orbit that has no new points by what has been learnt of the sensor since."""
-    if track.next_fit == SEQUENTIAL and any(table.model.calibration.sigmas):
+    if track.used and track.next_fit == SEQUENTIAL and any(table.model.calibration.sigmas):
         yield from _update(table, track, track.used)
 
 
@@ -66,6 +68,8 @@ def _is_short_arc(table: "TrackTable", track: "Track") -> bool:
 
 def _refit(table: "TrackTable", track: "Track", count: int, is_news: bool) -> "Job[None]":
     fit = yield from refit(assumptions(table, track), track, count)
+    if track.follow_up:
+        fit = yield from track.follow_up.temper(table, track, count, fit)
     if not (fit and is_sound(fit, track, count)):
         from flight.tracking.diagnosis import cost, diagnose, is_rough_sensor
 
@@ -121,7 +125,7 @@ def _update(table: "TrackTable", track: "Track", count: int) -> "Job[bool]":
     state = corrected(update.reference, correction)
     # The cautious covariance learns nothing until the next refit, but must cover the new estimate.
     was, cautious = track.forecast()
-    now = yield from advance(table.model.forces, state, was.time)
+    now = yield from advance(assumed.model.forces, state, was.time)
     cautious.add_outer(1.0, difference(now, was))
     orbits = Orbit(state, solution.covariance), Orbit(now, cautious)
     publish(table, track, orbits, update.bordered, correction, solution.terms)
@@ -147,8 +151,6 @@ def _is_refit_due(track: "Track") -> bool:
 
 
 def _make_room(table: "TrackTable", track: "Track", count: int) -> "Job[None]":
-    orbit = track.state()
-    count = yield from compact(
-        table.model, track.points, count, orbit, _KEPT_WITH_ORBIT, has_range=True
-    )
+    model, orbit = track.model(table.model), track.state()
+    count = yield from compact(model, track.points, count, orbit, _KEPT_WITH_ORBIT, has_range=True)
     track.settle(count)

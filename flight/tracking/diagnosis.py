@@ -37,8 +37,10 @@ def is_rough_sensor(table: "TrackTable", track: "Track", fit: "Fit") -> "Job[boo
     calibration, late = table.model.calibration, len(fit.residuals) // 4
     if fit.rejected or fit.reduced_chi_square() > _ROUGHEST or not any(calibration.sigmas):
         return False
-    if sum(fit.residuals[-late:]) > 0.5 * sum(fit.residuals) or not table.model.burn_sigma:
+    if sum(fit.residuals[-late:]) > 0.5 * sum(fit.residuals):
         return False
+    if not fit.assumed.model.burn_sigma:
+        return bool(fit.assumed.model.prior)
     explained = yield from fit.explained_by_burns(1e-3 * table.config.manoeuvre_m_s)
     return explained < 0.5 * (fit.chi_square - fit.freedom)
 
@@ -62,6 +64,8 @@ def diagnose(table: "TrackTable", track: "Track", count: int, misfit: float) -> 
                 table.note_step(max(step_time, points.time(0) - 1.0), fit.terms)
                 return
     yield from _keep_evidence(table, track, (points.count - later) // 2)
+    if track.follow_up:
+        track.follow_up.prior = None  # the ground's orbit is from before the burn
     table.restart(track, min(later, KEPT_WITHOUT_ORBIT))
     table.journal.track_event(track.number, "manoeuvre")
     track.want_fit(table.journal.time)
@@ -89,7 +93,7 @@ def _has_witness(table: "TrackTable", track: "Track", onset: float) -> bool:
 
 
 def _unknown_sensor(table: "TrackTable", track: "Track", step_time: float) -> Assumptions:
-    assumed = Assumptions(table.model, no_evidence(), track.variance_factor)
+    assumed = Assumptions(track.model(table.model), no_evidence(), track.variance_factor)
     assumed.sigmas = [
         sigma * (_WIDER if term in STEPPING else 1.0) for term, sigma in enumerate(assumed.sigmas)
     ]

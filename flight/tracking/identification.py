@@ -50,7 +50,7 @@ def identify(table: "TrackTable", track: "Track", fit: "Fit") -> "Job[None]":
 
 def _as_asset(table: "TrackTable", number: int, fit: "Fit") -> "Job[tuple[float, Triangle] | None]":
     """The chi-square of the match, and the constrained matrix."""
-    model, ephemeris, state = table.model, table.assets[number], fit.state
+    model, ephemeris, state = fit.assumed.model, table.assets[number], fit.state
     if not ephemeris.count or spread(fit.covariance, 3) > _KNOWN_SPEED**2:
         return None
     known = ephemeris.orbit(ephemeris.index_at(state.time), model.area_to_mass)

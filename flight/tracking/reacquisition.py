@@ -77,7 +77,8 @@ def is_near(model: "Model", track: "Track", point: "Sighting", reach: float) -> 
     try:
         state = track.forecast_state()
         if abs(point.time - state.time) > _FORECAST_AGE * seconds_per_radian(norm(state.position)):
-            track.put_forecast((yield from carry(model.forces, track.forecast(), point.time)))
+            forces = track.model(model).forces
+            track.put_forecast((yield from carry(forces, track.forecast(), point.time)))
             state = track.forecast_state()
         age = point.time - state.time
         offset = subtract(propagate(state.position, state.velocity, age)[0], point.observer)
@@ -117,7 +118,7 @@ def innovation_score(
     state = track.state()
     unseen = max(abs(points[0].time - state.time), 1.0)
     evidence = model.calibration.evidence(without=track.matrix) if track.has_orbit else None
-    assumed = Assumptions(model, evidence, max(variance_factor, track.noise))
+    assumed = Assumptions(track.model(model), evidence, max(variance_factor, track.noise))
     assumed.step_time = NEVER if burn >= 0.0 else -NEVER
     burn = max(burn, 0.0)
     position = _second_order(track, points[0].time, track.forecast_spread(points[0].time))

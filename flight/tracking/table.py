@@ -35,7 +35,7 @@ class TrackTable:
         return [track for track in self.tracks if track.number]
 
     def forces_for(self, track: Track) -> "Forces":
-        return self.model.forces
+        return track.model(self.model).forces
 
     def open_for_new_object(self) -> "Track | None":
         """In a free slot, or else that of the least threatening object. Never an alert's."""
@@ -96,7 +96,7 @@ class TrackTable:
                 timeout = self.config.track_timeout_s
                 if not track.has_orbit:
                     timeout = min(timeout, _ORBITLESS_TIMEOUT)
-                if time - track.last_seen() > timeout:
+                if time - track.last_seen() > timeout and not track.is_awaited(time):
                     self.close(track, "expired")
 
     def refit_all(self) -> None:
@@ -117,6 +117,7 @@ class TrackTable:
             kept = track.points_after(calibration.step_time)
             if kept < FEWEST_POINTS:
                 track.restart(kept or 1)
+                track.want_fit(journal.time)
             else:
                 track.recalibrate(track.points.count - kept, journal.time)
         calibration.begin_afresh(time, found)

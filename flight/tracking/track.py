@@ -20,10 +20,13 @@ from flight.tracking.record import COVARIANCE_AT, TrackRecord
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
 
+    from flight.estimation.model import Model
     from flight.orbits.propagator import State
     from flight.orbits.variational import Orbit
     from flight.records.config import Config
+    from flight.tracking.follow_up import FollowUp
 
 FREE, ACQUIRING, SUSPECT, UNASSESSED, ASSESSED = range(5)
 _DOUBTS = ("none", "too-few-observations", "unexplained-residuals", "not-yet-assessed", "none")
@@ -45,10 +48,13 @@ REVISIT = 1500.0  # s within which a sweeping field may be expected back
 # The order of eviction, after FREE and a track that has long been ACQUIRING.
 _SHORT_ARC, _OUT_OF_VIEW, _IN_VIEW, _AWAITED, _UNJUDGED = range(2, 7)
 _ASSESSMENT_FIRST = 2.0
+_REVIEW = 300.0  # s
+_LONG_ARC = 1500.0  # s: over a quarter of a low orbit, which gives its period
 
 
 class Track(TrackRecord):
     """
+    follow_up: None, or what only a few tracks need
     generation: changes whenever work under way has become void
     is_followed: a tracklet feeds it
     is_object: a range, a prior orbit or growing light has shown that it is no star
@@ -79,6 +85,7 @@ class Track(TrackRecord):
 
     def close(self) -> None:
         self.number = self.observations = self.catalog_number = 0
+        self.follow_up: Any = None
         self.is_followed = self.is_object = self.is_crowded = False
         self.signature.clear()
         clear(self.light)
@@ -99,9 +106,9 @@ class Track(TrackRecord):
         self.generation += 1
         self._enter(ACQUIRING)
 
-    def start_from_prior(self, catalog_number: int, orbit: "Orbit") -> None:
-        self.restart(0)
-        self.put_orbit(orbit, orbit)
+    def start_from_prior(self, catalog_number: int, orbit: "Orbit", cautious: "Orbit") -> None:
+        """Just after a restart."""
+        self.put_orbit(orbit, cautious)
         self.detach_from_sensor()
         self.catalog_number, self.is_object = catalog_number, True
         self._enter(UNASSESSED)
@@ -165,6 +172,9 @@ class Track(TrackRecord):
         self.observations += observations
         self.is_object |= is_object
         self.is_crowded |= is_crowded
+
+    def take_up(self, follow_up: "FollowUp", catalog_number: int) -> None:
+        self.follow_up, self.catalog_number = follow_up, catalog_number
 
     def lose(self) -> None:
         self.is_followed = False
@@ -278,7 +288,21 @@ class Track(TrackRecord):
         return self.doubt != "none" or self.conjunctions.alerts + self.conjunctions.unjudged > 0
 
     def is_young(self) -> bool:
-        return self.observations < _YOUNG
+        return self.observations < _YOUNG and not (self.follow_up and self.follow_up.prior)
+
+    def is_awaited(self, time: float) -> bool:
+        """Whether the ground has warned of an encounter with it that is still to come."""
+        return bool(self.follow_up and self.follow_up.is_awaited(time))
+
+    def has_long_arc(self) -> bool:
+        return self.last_seen() - self.points.time(0) > _LONG_ARC
+
+    def model(self, shared: "Model") -> "Model":
+        return self.follow_up.model(shared) if self.follow_up else shared
+
+    def review_time(self) -> float:
+        """When its look-ahead should move on: seldom, where an assessment is dear."""
+        return self.assessed + max(_REVIEW, self.assessment_cost / _ASSESSMENT_SHARES[0])
 
     def is_close_call(self) -> bool:
         """Whether the next few detections may raise an alert."""

@@ -3,6 +3,7 @@
 from flight.association.normal_points import normal_points
 from flight.association.tracklet import BRIGHTENING, MOVING, ON_ONE_PIXEL
 from flight.maths import costs
+from flight.records.inputs import GroundWarning
 from flight.tracking.ownership import find_owner, merge_into_older
 from flight.tracking.reacquisition import expected_direction
 from flight.tracking.table import FEWEST_POINTS
@@ -66,28 +67,19 @@ class Tracker:
                 track.want_refit(self._table.journal.time, NEWS)
         self._table.reassess_all()
 
-    def watch(self, prior: "PriorOrbit") -> str:
-        """The reason for refusing a prior orbit, or ""."""
-        table = self._table
-        known = [track for track in table.tracks if track.catalog_number == prior.catalog_number]
-        if known and known[0].observations:
-            return ""
-        choices = known or [track for track in table.tracks if not track.number]
-        if not choices:
-            return "table-full"  # a prior orbit never evicts a track
-        track = choices[0]
+    def watch(self, prior: "PriorOrbit | GroundWarning") -> str:
+        """The reason for refusing an orbit from the ground, or ""."""
         try:
-            from flight.estimation.priors import as_points
-        except Exception:  # no room for that overlay, or a damaged file
-            table.journal.faults += 1
+            if isinstance(prior, GroundWarning):
+                from flight.tracking.warnings import watch_warning
+
+                return watch_warning(self._table, prior)
+            from flight.tracking.priors import watch_prior
+
+            return watch_prior(self._table, prior)
+        except (ImportError, MemoryError, OSError, ValueError):  # no room for an overlay, or damage
+            self._table.journal.faults += 1
             return "table-full"
-        orbit, points = as_points(table.model, prior)
-        if not known:
-            table.open(track)
-        table.restart(track, 0)
-        track.start_from_prior(prior.catalog_number, orbit)
-        self._append(track, points, is_news=True)
-        return ""
 
     def abandon_tracklets(self) -> None:
         """After a fault: every object is picked up again, by its orbit if it has one."""
@@ -169,7 +161,9 @@ class Tracker:
             track.want_fit(journal.time, HARMLESS)
 
     def _aid(self, track: "Track", seen: "Sighting") -> "Job[Vector | None]":
-        return expected_direction(self._table.model, track, seen, self._intake.aberration)
+        return expected_direction(
+            track.model(self._table.model), track, seen, self._intake.aberration
+        )
 
 
 def _has_outgrown_its_fit(track: "Track") -> bool:

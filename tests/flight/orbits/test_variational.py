@@ -13,7 +13,7 @@ from flight.estimation.compaction import POINTS
 from flight.maths.jobs import finish
 from flight.maths.triangle import diagonal
 from flight.orbits import kepler
-from flight.orbits.forces import Forces, drag
+from flight.orbits.forces import Forces
 from flight.orbits.propagator import State
 from flight.orbits.variational import Arc
 from tests.flight.two_body import state
@@ -49,7 +49,7 @@ def rates(time, y, light, air, suns):
         if depth > 0.0 or radius**2 - depth**2 > EARTH_RADIUS**2:
             acceleration -= light * SUNLIGHT * sun / distance**3
     if air:
-        acceleration += air * np.array(drag(position, velocity))
+        acceleration += air * np.array(Forces().drag(position, velocity))
     return np.concatenate([velocity, acceleration])
 
 
