@@ -4,6 +4,7 @@ An alert is raised at the probability threshold, but ends only when the best est
 out and the probability is a tenth of that. The band between the two keeps it from flapping.
 """
 
+from flight.maths.vector import dot
 from flight.records.codec import end_of, pack_fields, unpack_fields
 from flight.records.outputs import VERDICTS, Advice, Alert, Conjunction
 from flight.runtime.clock import NEVER, to_seconds
@@ -20,7 +21,7 @@ SLOTS = 4
 # or at the next (POSSIBLE), or the probability is within a factor of four (IMMINENT).
 REMOTE, UNLIKELY, POSSIBLE, IMMINENT = range(4)
 _SIZE = end_of(Conjunction)
-_RELEASE = 0.1
+RELEASE = 0.1
 _PASSED_SIGMAS, _LONGEST_PASSING = 3.0, 600.0  # s; after that a new search speaks for it
 _IMMINENT_SHARE, _UNLIKELY_SHARE = 0.25, 1e-3  # of the threshold
 _NEWS_RATIO, _NEWS_SECONDS = 1.5, 1.0  # changes of probability and of time worth an event
@@ -36,6 +37,7 @@ class Conjunctions:
     """Kept as packets' data, a seventh of their size as objects, with a summary beside them.
 
     closeness: of the nearest of them to a new alert
+    deadlines: the asset, the time of the burn and the time to decide, for each advice
     """
 
     def __init__(self) -> None:
@@ -59,10 +61,21 @@ class Conjunctions:
                 self.next_burn = min(self.next_burn, to_seconds(conjunction.burn_ns) or NEVER)
                 self.is_catastrophic |= conjunction.severity == "catastrophic"
             self.next_passing = min(self.next_passing, _passing_time(conjunction))
+        if not self.alerts:
+            self.deadlines: Sequence[tuple[int, int, int]] = ()
 
     def advice(self) -> "list[Advice]":
+        """Just after a reset, the time to decide is not known, and that of the burn stands in."""
+        known = {each[:2]: each[2] for each in self.deadlines}
         return [
-            Advice(decide_by_ns=c.burn_ns, **{f[0]: getattr(c, f[0]) for f in Advice.FIELDS[:-1]})
+            Advice(
+                track=c.track,
+                asset=c.asset,
+                tca_ns=c.tca_ns,
+                burn_ns=c.burn_ns,
+                burn_m_s=c.burn_m_s,
+                decide_by_ns=known.get((c.asset, c.burn_ns), c.burn_ns),
+            )
             for c in self.all()
             if c.verdict == "alert" and c.burn_ns
         ]
@@ -177,7 +190,7 @@ def _is_same(old: Conjunction, new: Conjunction, pace: float) -> bool:
 
 
 def _hold_alert(old: "Conjunction | None", new: Conjunction, threshold: float) -> None:
-    in_band = _is_open(new) or new.probability >= _RELEASE * threshold
+    in_band = _is_open(new) or new.probability >= RELEASE * threshold
     if old and old.verdict == "alert" and in_band:
         new.verdict = "alert"
 
@@ -188,7 +201,9 @@ def _change(old: "Conjunction | None", new: Conjunction, now_ns: int) -> str:
     if old and new.verdict == "alert":
         low, high = sorted((old.probability, new.probability))
         moved = abs(new.tca_ns - old.tca_ns) > 1e9 * _NEWS_SECONDS
-        moved |= old.burn_ns != new.burn_ns and old.burn_ns <= now_ns  # its advice has run out
+        # Its advice has run out, or is withdrawn, or goes another way.
+        moved |= old.burn_ns != new.burn_ns and old.burn_ns <= now_ns
+        moved |= old.burn_ns > 0 and dot(old.burn_m_s, new.burn_m_s) <= 0.0
         if (
             moved
             or high > _NEWS_RATIO * low

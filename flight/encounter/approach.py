@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # A hit is ruled out beyond this many sigma: a low probability is not enough, since a poor orbit
 # gives one too. An object is judged many times over, so the cautious covariance must do better.
-_RULED_OUT, _SURELY_RULED_OUT = 4.0, 5.0
+RULED_OUT, SURELY_RULED_OUT = 4.0, 5.0
 _THIRD_DIMENSION = 0.5  # sigmas more, for the same chance
 _BENT_MORE = 9.0  # times the sagitta's variance: a perigee bends a long error more than a circle
 _BRIEF = 0.05  # rad of the orbit within which relative motion is straight
@@ -43,7 +43,7 @@ def is_brief(spacecraft: "State", secondary: "State", error: float, within: floa
     )
     # Within half a step neither the error nor the closing can double.
     return is_fast or distance > 2.0 * (
-        speed * within + (_SURELY_RULED_OUT + _THIRD_DIMENSION) * error
+        speed * within + (SURELY_RULED_OUT + _THIRD_DIMENSION) * error
     )
 
 
@@ -58,7 +58,7 @@ class Approach:
         radius: float,
         is_cautious: bool,
     ) -> None:
-        self._sigmas = _SURELY_RULED_OUT if is_cautious else _RULED_OUT
+        self._sigmas = SURELY_RULED_OUT if is_cautious else RULED_OUT
         self.time, self.radius = secondary.time, radius
         self.offset = subtract(secondary.position, spacecraft.position)
         self.motion = subtract(secondary.velocity, spacecraft.velocity)
