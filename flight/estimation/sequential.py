@@ -2,7 +2,7 @@
 
 from flight.estimation.bordered import RESIDUAL, SIZE
 from flight.estimation.calibration import solved
-from flight.estimation.solution import best_solution
+from flight.estimation.solution import best_solution, corrected
 from flight.estimation.sweep import Sweep
 from flight.maths import costs
 from flight.maths.triangle import add_to_diagonal
@@ -46,6 +46,20 @@ class Update:
         add_to_diagonal(self.bordered, 0, position_variance)
         add_to_diagonal(self.bordered, 3, velocity_variance)
         self.reference = arc.state
+
+    def relinearise(self, point: "Sighting") -> "Job[None]":
+        """After `coast` to a point's time: move the reference to where that point puts the object.
+
+        The estimate itself stays where it was (the iterated filter of Bell and Cathey, 1993).
+        """
+        trial = self.bordered.copy()
+        sweep = Sweep(self._assumed, self.reference, trial, point)
+        yield from sweep.take(point)
+        yield from sweep.finish()
+        shift = (yield from best_solution(self._assumed, (yield from sweep.settled()))).correction
+        self.reference = corrected(self.reference, shift)
+        unmoved = [[0.0] * (row + 1) for row in range(RESIDUAL)]
+        self.bordered.add_block(unmoved + [[-each for each in shift] + [0.0]], 0)
 
     def take(self, points: "Sequence[Sighting]") -> "Job[None]":
         yield costs.LOAD_MATRIX + costs.SOLVE_CALIBRATION * (self._assumed.evidence is not None)

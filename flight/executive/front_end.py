@@ -100,7 +100,7 @@ class FrontEnd:
             track.conjunctions.drop_passed(journal)
             track.unsettle(time)  # the search may have ended at that one
             return costs.DROP_PASSED
-        due = min(track.review_time(), track.conjunctions.next_burn)
+        due = track.review_time()
         if has_jumped:
             track.unsettle(time)
         elif track.assessed < due <= time:

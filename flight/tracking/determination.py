@@ -83,7 +83,9 @@ def _refit(table: "TrackTable", track: "Track", count: int, is_news: bool) -> "J
     count = yield from adopt(table, track, fit, count)
     del fit
     track.establish()
-    track.note_new_orbit(table.journal.time, is_news or track.doubt != "none")
+    journal = table.journal
+    can_wait = track.is_dear() and track.is_followed and journal.flushed_at != journal.time
+    track.note_new_orbit(journal.time, (is_news and not can_wait) or track.doubt != "none")
     yield from _make_room(table, track, count)
 
 

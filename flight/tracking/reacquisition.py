@@ -34,6 +34,7 @@ _SHORTEST_GAP, _LONGEST_GAP = 60.0, 600.0
 # kilometre.
 _FORECAST_AGE = 0.2
 _VAGUE = 250.0  # km: about the mean spacing of satellites in the geostationary belt
+_RELINEARISATIONS = 2  # each squares the error over the range
 _NEAR_SIGMAS, _OUTLIER_SIGMAS, _NEAR_KM = 6.0, 40.0, 5.0
 
 
@@ -121,11 +122,16 @@ def innovation_score(
     assumed = Assumptions(track.model(model), evidence, max(variance_factor, track.noise))
     assumed.step_time = NEVER if burn >= 0.0 else -NEVER
     burn = max(burn, 0.0)
-    position = _second_order(track, points[0].time, track.forecast_spread(points[0].time))
+    spread = track.forecast_spread(points[0].time)
+    position = _second_order(track, points[0].time, spread)
     position += (burn * unseen) ** 2 / 3.0
     try:
         update = Update(assumed, state, track.matrix)
         yield from update.coast(points[0].time, position, position / unseen**2 + burn * burn)
+        # An error e at the range r bends a direction by (e / r)^2, many sigma on a near pass.
+        if spread > points[0].distance ** 2 * sqrt(points[0].angle_variance) > 0.0:
+            for _ in range(_RELINEARISATIONS):
+                yield from update.relinearise(points[0])
         yield from update.take(points)
     except (ArithmeticError, ValueError):
         return NEVER

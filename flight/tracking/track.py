@@ -48,7 +48,8 @@ REVISIT = 1500.0  # s within which a sweeping field may be expected back
 # The order of eviction, after FREE and a track that has long been ACQUIRING.
 _SHORT_ARC, _OUT_OF_VIEW, _IN_VIEW, _AWAITED, _UNJUDGED = range(2, 7)
 _ASSESSMENT_FIRST = 2.0
-_REVIEW = 300.0  # s
+_REVIEW, _LONGEST_REVIEW = 300.0, 3600.0  # s
+_DEAR = 1_000_000  # the cost of an assessment that takes six seconds
 _LONG_ARC = 1500.0  # s: over a quarter of a low orbit, which gives its period
 
 
@@ -234,7 +235,9 @@ class Track(TrackRecord):
         self.want_fit(time)
 
     def want_assessment(self, time: float) -> None:
-        if self.stage >= UNASSESSED and self.refitted > -NEVER:  # only a refit makes it cautious
+        if self.is_dear() and self.fit_due < NEVER and self.next_fit == NEWS:
+            self.is_stale = True  # that fit will ask for it
+        elif self.stage >= UNASSESSED and self.refitted > -NEVER:  # only a refit makes it cautious
             self.is_stale = False
             self.assessment_due = min(self.assessment_due, self._deadline(time) - _ASSESSMENT_FIRST)
 
@@ -251,6 +254,7 @@ class Track(TrackRecord):
         share = _ASSESSMENT_SHARES[
             IMMINENT if self.is_close_call() else self.conjunctions.closeness
         ]
+        is_news |= self.is_dear() and not self.is_followed and self.assessed < self.epoch() + _REVIEW
         if is_news or not 0.0 <= time - self.assessed < self.assessment_cost / share:
             self.want_assessment(time)
 
@@ -300,9 +304,18 @@ class Track(TrackRecord):
     def model(self, shared: "Model") -> "Model":
         return self.follow_up.model(shared) if self.follow_up else shared
 
+    def is_dear(self) -> bool:
+        """Whether an assessment takes so long that it should wait for the end of a pass."""
+        return self.assessment_cost > _DEAR
+
+    def shelf_life(self) -> float:
+        """Seconds after an assessment for which no other is made merely because time has passed."""
+        return min(self.assessment_cost / _ASSESSMENT_SHARES[0], _LONGEST_REVIEW) * self.is_dear()
+
     def review_time(self) -> float:
-        """When its look-ahead should move on: seldom, where an assessment is dear."""
-        return self.assessed + max(_REVIEW, self.assessment_cost / _ASSESSMENT_SHARES[0])
+        """When its look-ahead should move on, or its advice runs out."""
+        due = min(self.assessed + _REVIEW, self.conjunctions.next_burn)
+        return max(due, self.assessed + self.shelf_life())
 
     def is_close_call(self) -> bool:
         """Whether the next few detections may raise an alert."""

@@ -142,6 +142,9 @@ class Tracker:
 
     def _append(self, track: "Track", points: "list[Sighting]", is_news: bool) -> None:
         stored, journal = track.points, self._table.journal
+        room = stored.capacity - stored.count
+        if len(points) > room >= FEWEST_POINTS:  # single detections of a fast pass, and plenty
+            points = [points[(len(points) - 1) * k // (room - 1)] for k in range(room)]
         for point in points:
             if (not stored.count or point.time > track.last_seen()) and not stored.append(point):
                 journal.note_shedding()
