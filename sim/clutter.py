@@ -5,6 +5,7 @@ from math import cos, radians, sin
 
 import numpy as np
 
+from sim.field import FieldOfView
 from sim.geometry import Array, Mask, deflect, orbit_axes, unit
 from sim.randomness import stream
 from sim.sensor import Label, Readings, Sensor, image
@@ -15,7 +16,11 @@ _PLACEMENT_TRIES = 40
 
 
 def false_readings(
-    observer: Array, sightings: Sequence[Sighting], sensor: Sensor, seed: int
+    observer: Array,
+    sightings: Sequence[Sighting],
+    sensor: Sensor,
+    seed: int,
+    field: FieldOfView | None = None,
 ) -> Readings:
     """False detections in the field of view, as points at one to ten times the threshold."""
     clutter, limits = sensor.clutter, sensor.visibility
@@ -27,7 +32,7 @@ def false_readings(
 
     random = stream(seed, "clutter direction")
     directions, placed = place_in_field(
-        observer, frames, ranges, sightings, clutter.spread_deg, limits, random
+        observer, frames, ranges, sightings, clutter.spread_deg, limits, random, field
     )
 
     count = int(placed.sum())
@@ -51,6 +56,7 @@ def place_in_field(
     spread_deg: float | None,
     limits: Visibility,
     random: np.random.Generator,
+    field: FieldOfView | None = None,
 ) -> tuple[Array, Mask]:
     """A direction in the field of each of these frames, and whether one was found."""
     directions = np.zeros((len(frames), 3))
@@ -60,11 +66,15 @@ def place_in_field(
         if not len(pending):
             break
         states = observer[frames[pending]]
-        trial = _anywhere(states, limits, random)
+        trial = (
+            field.anywhere(frames[pending], random) if field else _anywhere(states, limits, random)
+        )
         if spread_deg is not None and sightings:
             trial = _near_objects(trial, frames[pending], sightings, spread_deg, random)
         directions[pending] = trial
         conditions = field_conditions(states, trial, ranges_km[pending], limits)
+        if field:
+            conditions["field"] = field.holds(frames[pending], trial)
         placed[pending] = np.all(list(conditions.values()), axis=0)
     return directions, placed
 

@@ -31,6 +31,8 @@ def leftover_stars(
         conditions = field_conditions(
             exposures.states, directions, np.full(count, _STAR_RANGE_KM), sensor.visibility
         )
+        if exposures.field:
+            conditions["field"] = exposures.field.holds(np.arange(count), directions)
         detected = random.random(count) >= sensor.missed_fraction
         seen = np.flatnonzero(np.all([detected, *conditions.values()], axis=0))
         noisy = _with_noise(directions, sensor.sigma_arcsec, random)
@@ -97,7 +99,14 @@ def _in_field(
 ) -> tuple[np.ndarray, Array]:
     ranges_km = np.full(len(frames), _STAR_RANGE_KM)
     directions, placed = place_in_field(
-        exposures.states, frames, ranges_km, sightings, spread_deg, sensor.visibility, random
+        exposures.states,
+        frames,
+        ranges_km,
+        sightings,
+        spread_deg,
+        sensor.visibility,
+        random,
+        exposures.field,
     )
     return frames[placed], directions[placed]
 

@@ -1,7 +1,7 @@
 """From the truth to the frames that the flight module takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -92,6 +92,18 @@ class Recording:
     range_bias_m: float
 
 
+@dataclass(frozen=True)
+class Batch:
+    """A part of a run, which shares the run's biases and has noise of its own.
+
+    first_ns: the run's first time tag
+    field_deg: the full width of a pointed camera's field
+    """
+
+    first_ns: int
+    field_deg: float | None = None
+
+
 def observe(
     platform: TruthObject,
     targets: Sequence[TruthObject],
@@ -103,11 +115,13 @@ def observe(
     attitude: AttitudeLaw = along_orbit,
     start_ns: int | None = None,
     exposed: Mask | None = None,
+    batch: Batch | None = None,
 ) -> Recording:
     """One frame for each time tag, empty ones too, with its detections in random order.
 
     start_ns: what the times of the alignment's steps count from; by default the first tag
     exposed: the frames in which the sensor looks; by default all
+    batch: these frames are only a part of the run
     """
     tags_ns = np.asarray(times_ns, dtype=np.int64)
     if not len(tags_ns) or (np.diff(tags_ns) <= 0).any():
@@ -115,22 +129,28 @@ def observe(
     if len({target.name for target in targets}) < len(targets):
         raise InputError("two objects have the same name")
 
-    history = platform_history(platform.trajectory, tags_ns, errors, seed, attitude)
-    origin_ns = int(tags_ns[0]) if start_ns is None else start_ns
+    batch, noise_seed = _noise_of(batch, tags_ns, seed)
+    history = platform_history(
+        platform.trajectory,
+        tags_ns,
+        errors,
+        seed,
+        attitude,
+        first_ns=batch.first_ns,
+        noise_seed=noise_seed,
+    )
+    origin_ns = batch.first_ns if start_ns is None else start_ns
     alignment = draw_alignment(sensor.alignment, sensor.bias_sigma_arcsec, origin_ns, seed)
-    camera = exposures(history, sensor, alignment)
-    sun_km = sun_positions(camera.times_ns)
-    seen = [sight(t, camera.times_ns, camera.states, sun_km, sensor.visibility) for t in targets]
-    if exposed is not None and not exposed.all():
-        seen = [replace(each, conditions={**each.conditions, "exposure": exposed}) for each in seen]
+    camera = exposures(history, sensor, alignment, batch.field_deg)
+    seen, bias_m = _sightings(targets, camera, sensor, exposed), range_bias_m(sensor, seed)
     sources = [
-        *(measure(t, sighting, sensor, seed) for t, sighting in zip(targets, seen, strict=True)),
-        false_readings(camera.states, seen, sensor, seed),
-        *leftover_stars(camera, seen, sensor, seed),
-        *hot_pixels(camera, seen, sensor, seed),
+        *(measure(*pair, sensor, noise_seed, bias_m) for pair in zip(targets, seen, strict=True)),
+        false_readings(camera.states, seen, sensor, noise_seed, camera.field),
+        *leftover_stars(camera, seen, sensor, noise_seed),
+        *hot_pixels(camera, seen, sensor, noise_seed),
     ]
-    detections, labels = _shuffled(sources, camera, sensor, seed)
-    stars = named_stars(camera, seen, sensor, seed)
+    detections, labels = _shuffled(sources, camera, sensor, noise_seed)
+    stars = named_stars(camera, seen, sensor, noise_seed)
     for index in () if exposed is None else np.flatnonzero(~exposed):
         detections[index], labels[index], stars[index] = [], [], ()
     return Recording(
@@ -140,8 +160,28 @@ def observe(
         platform=history,
         stars=stars,
         alignment=alignment,
-        range_bias_m=range_bias_m(sensor, seed),
+        range_bias_m=bias_m,
     )
+
+
+def _noise_of(batch: Batch | None, tags_ns: Times, seed: int) -> tuple[Batch, int]:
+    """The batch, and the seed of whatever is drawn anew for each frame."""
+    if batch is None:
+        return Batch(int(tags_ns[0])), seed
+    return batch, int(stream(seed, "batch", str(tags_ns[0] - batch.first_ns)).integers(2**62))
+
+
+def _sightings(
+    targets: Sequence[TruthObject], camera: Exposures, sensor: Sensor, exposed: Mask | None
+) -> list[Sighting]:
+    sun_km = sun_positions(camera.times_ns)
+    seen = [sight(t, camera.times_ns, camera.states, sun_km, sensor.visibility) for t in targets]
+    for each in seen:
+        if camera.field:
+            each.conditions["field"] = camera.field.holds(np.arange(len(sun_km)), each.directions)
+        if exposed is not None and not exposed.all():
+            each.conditions["exposure"] = exposed
+    return seen
 
 
 def _shuffled(

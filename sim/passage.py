@@ -72,6 +72,12 @@ def passing_state(spacecraft_state: Array, passage: Passage) -> Array:
     return spacecraft_state + np.concatenate([miss @ axes, relative_velocity @ axes])
 
 
+def miss_axes(spacecraft_state: Array, relative_velocity_km_s: Array) -> Array:
+    """Up and side, as a Passage has them, as rows in GCRF."""
+    axes = orbit_axes(spacecraft_state)
+    return np.array(_miss_axes(axes @ relative_velocity_km_s)) @ axes
+
+
 def approach_at(spacecraft: Trajectory, other: Trajectory, tca_ns: int) -> Approach:
     """The encounter as the two trajectories have it, at a known time of closest approach."""
     ours, theirs = spacecraft.state(tca_ns), other.state(tca_ns)

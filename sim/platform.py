@@ -60,15 +60,23 @@ def platform_history(
     errors: PlatformErrors,
     seed: int,
     attitude: AttitudeLaw = along_orbit,
+    *,
+    first_ns: int | None = None,
+    noise_seed: int | None = None,
 ) -> PlatformHistory:
-    """The truth and the platform's own account at each time tag."""
-    elapsed_s = (tags_ns - tags_ns[0]) / 1e9
-    sensed_ns = tags_ns - np.rint(_clock_error_s(elapsed_s, errors, seed) * 1e9).astype(np.int64)
+    """The truth and the platform's own account at each time tag.
+
+    first_ns, noise_seed: for a part of a run: the run's first tag, and the part's own seed
+    """
+    first_ns = int(tags_ns[0]) if first_ns is None else first_ns
+    seeds = seed, seed if noise_seed is None else noise_seed
+    elapsed_s = (tags_ns - first_ns) / 1e9
+    sensed_ns = tags_ns - np.rint(_clock_error_s(elapsed_s, errors, *seeds) * 1e9).astype(np.int64)
     true_times_ns = sensed_ns + nanoseconds(errors.clock_offset_s)
     true_states, states_at_tags = trajectory.states(true_times_ns), trajectory.states(tags_ns)
-    orbit_error = _orbit_error(elapsed_s, _mean_motion(states_at_tags[0]), errors, seed)
+    orbit_error = _orbit_error(elapsed_s, _mean_motion(trajectory.state(first_ns)), errors, seed)
     sensed = attitude(sensed_ns, trajectory.states(sensed_ns))
-    reported = sensed * _attitude_error(len(tags_ns), errors, seed)
+    reported = sensed * _attitude_error(len(tags_ns), errors, *seeds)
     return PlatformHistory(
         true_times_ns,
         true_states,
@@ -80,16 +88,18 @@ def platform_history(
     )
 
 
-def _clock_error_s(elapsed_s: Array, errors: PlatformErrors, seed: int) -> Array:
+def _clock_error_s(elapsed_s: Array, errors: PlatformErrors, seed: int, noise_seed: int) -> Array:
     bias = stream(seed, "clock bias").normal(0.0, errors.clock_bias_sigma_s)
     drift = stream(seed, "clock drift").normal(0.0, errors.clock_drift_sigma_s_per_day)
-    jitter = stream(seed, "clock jitter").normal(0.0, errors.clock_jitter_sigma_s, len(elapsed_s))
+    jitter = stream(noise_seed, "clock jitter").normal(
+        0.0, errors.clock_jitter_sigma_s, len(elapsed_s)
+    )
     return bias + drift * elapsed_s / 86400.0 + jitter
 
 
-def _attitude_error(count: int, errors: PlatformErrors, seed: int) -> Rotation:
+def _attitude_error(count: int, errors: PlatformErrors, seed: int, noise_seed: int) -> Rotation:
     bias = stream(seed, "attitude bias").normal(0.0, errors.attitude_bias_sigma_arcsec, 3)
-    jitter = stream(seed, "attitude jitter").normal(
+    jitter = stream(noise_seed, "attitude jitter").normal(
         0.0, errors.attitude_jitter_sigma_arcsec, (count, 3)
     )
     return Rotation.from_rotvec((bias + jitter) * ARCSEC)

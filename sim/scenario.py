@@ -15,6 +15,7 @@ from ground.formats.text import Text, read_text
 from ground.time import parse_utc
 from hil.replay.settings import configure
 from sim.draws import Assignment, Distribution, Draws, Variant, at_extremes, drawn_keys
+from sim.loop.settings import Avoidance, Camera, Warnings
 from sim.observe import MAX_FRAMES, Schedule
 from sim.placement import PLATFORM, AimedPassage, Asset, Placed, Platform
 from sim.sensor import Sensor
@@ -48,6 +49,7 @@ class Scenario(Settings):
 
     objects: what the sensor may see
     assets: other spacecraft to protect, numbered from 1
+    warning, camera, avoidance: any of these closes the loop
     flight: values for any fields of `flight.Config`
     draws: distributions by dotted key
     variants: by group and name. A world takes one of each group, by weight or as `choose` says.
@@ -66,6 +68,9 @@ class Scenario(Settings):
     schedule: Schedule = Schedule()
     assets: tuple[Asset, ...] = Field(default=(), max_length=MAX_ASSETS)
     objects: tuple[Placed, ...] = Field(default=(), max_length=MAX_OBJECTS)
+    warning: Warnings | None = None
+    camera: Camera | None = None
+    avoidance: Avoidance | None = None
     flight: dict[str, Any] = Field(default_factory=dict)
     draws: Draws = Field(default_factory=dict)
     variants: dict[str, dict[str, Variant]] = Field(default_factory=dict)
@@ -80,11 +85,30 @@ class Scenario(Settings):
     @property
     def is_drawn(self) -> bool:
         """Whether the seed decides the world too, and not only the sensor's errors."""
-        return bool(self.draws or self.variants or self.pinned)
+        return bool(self.draws or self.variants or self.pinned or self.draws_miss)
+
+    @property
+    def draws_miss(self) -> bool:
+        return self.warning is not None and self.warning.true_miss == "drawn"
+
+    @property
+    def is_closed_loop(self) -> bool:
+        """Whether a run's frames cannot be made before the monitor has run."""
+        return bool(self.warning or (self.avoidance and self.avoidance.fly))
+
+    @property
+    def catalogued(self) -> dict[int, str]:
+        """By catalogue number, the objects that the monitor is told of."""
+        return {self.warning.catalog_number: self.warning.of} if self.warning else {}
 
     def flight_config(self) -> Config:
         """The monitor's parameters: sized for the sky, told of the sensor, then `flight`."""
         told = {key: getattr(self.sensor, key) for key in ("mounting", "lever_arm_m", "directions")}
+        if camera := self.camera:
+            limits = ("field_deg", "slew_deg_s", "sun_exclusion_deg")
+            told |= {key: getattr(camera, key) for key in limits}
+            told["limb_height_km"] = self.sensor.visibility.limb_height_km
+            told["threshold_irradiance_w_m2"] = camera.threshold_w_m2
         return configure(self._sources, told | self.flight)
 
     def passage_of(self, name: str) -> AimedPassage:
@@ -189,7 +213,43 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _check_passes(self) -> Self:
         if passes := self.schedule.passes:
-            self._check_lead(("schedule", "passes"), passes.of, passes.lead_s)
+            self._check_lead(("schedule", "passes", "lead_s"), passes.of, passes.lead_s)
+        return self
+
+    @model_validator(mode="after")
+    def _check_warning(self) -> Self:
+        if (warning := self.warning) is None:
+            return self
+        self._check_lead(("warning", "leads_s"), warning.of, warning.leads_s[0])
+        if self.passage_of(warning.of).of not in (PLATFORM, self.platform.name):
+            raise KeyProblem(("warning", "of"), "should pass the platform, and not an asset")
+        if any(each.manoeuvres for each in self.objects if each.name == warning.of):
+            raise KeyProblem(("warning", "of"), "has manoeuvres, which the ground cannot predict")
+        if self.draws_miss and not warning.min_probability:
+            raise KeyProblem(("warning", "true_miss"), "needs a min_probability above 0")
+        return self
+
+    @model_validator(mode="after")
+    def _check_camera(self) -> Self:
+        if self.camera is None:
+            return self
+        if self.warning is None:
+            raise KeyProblem(("camera",), "needs a [warning], or the monitor asks for no look")
+        schedule = self.schedule
+        for key, is_given in (
+            (("schedule",), schedule.windows_s or schedule.gaps_s or schedule.passes),
+            (("platform", "attitude"), self.platform.attitude != "orbit"),
+            (("sensor", "hot_pixels", "count"), self.sensor.hot_pixels.count),
+            (("min_frames_in_view",), self.min_frames_in_view),
+        ):
+            if is_given:
+                raise KeyProblem(key, "cannot be used with a [camera], which the monitor points")
+        try:
+            lead_s = self.flight_config().decision_lead_s
+        except InputError as error:
+            raise KeyProblem(("camera",), error.message) from None
+        if lead_s >= self.warning.leads_s[0]:
+            raise KeyProblem(("flight", "decision_lead_s"), "comes before the first warning")
         return self
 
     @model_validator(mode="after")
@@ -226,7 +286,8 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _check_draws(self) -> Self:
         """Try each variant with the extremes of its draws, so that no case fails on a typo."""
-        for variants in self._each_variant() if self.is_drawn else ():
+        has_chance = self.draws or self.variants or self.pinned
+        for variants in self._each_variant() if has_chance else ():
             assignments = self.assignments(variants)
             for values in at_extremes(assignments):
                 names = [each.name for each in self.with_values(values).objects]
@@ -255,14 +316,14 @@ class Scenario(Settings):
             *((("objects", index), body) for index, body in enumerate(self.objects)),
         ]
 
-    def _check_lead(self, table: Key, name: str, lead_s: float) -> None:
+    def _check_lead(self, key: Key, name: str, lead_s: float) -> None:
         try:
             at_s = self.passage_of(name).at_s
         except ValueError as error:
-            raise KeyProblem((*table, "of"), str(error)) from None
+            raise KeyProblem((*key[:-1], "of"), str(error)) from None
         if lead_s >= at_s:
             problem = f"is {lead_s:g}, and the passage is only {at_s:g} s after the start"
-            raise KeyProblem((*table, "lead_s"), problem)
+            raise KeyProblem(key, problem)
 
     def _check_in_span(self, key: tuple[str | int, ...], time_s: float) -> None:
         if time_s > self.duration_s:

@@ -154,8 +154,13 @@ class Readings:
     in_sensor_frame: bool = False
 
 
-def measure(target: TruthObject, sighting: Sighting, sensor: Sensor, seed: int) -> Readings:
-    """The detections of one object. Errors are drawn for every frame, so visibility moves none."""
+def measure(
+    target: TruthObject, sighting: Sighting, sensor: Sensor, seed: int, bias_m: float | None = None
+) -> Readings:
+    """The detections of one object. Errors are drawn for every frame, so visibility moves none.
+
+    bias_m: of the range, if it is not this seed's own
+    """
     count, name = len(sighting.ranges_km), target.name
     missed = stream(seed, "missed", name).random(count) < sensor.missed_fraction
     outliers: Mask = stream(seed, "outliers", name).random(count) < sensor.outlier_fraction
@@ -165,7 +170,7 @@ def measure(target: TruthObject, sighting: Sighting, sensor: Sensor, seed: int) 
 
     ranges = np.zeros(count)
     if sensor.ranging:
-        bias_m = range_bias_m(sensor, seed)
+        bias_m = range_bias_m(sensor, seed) if bias_m is None else bias_m
         noise_m = stream(seed, "range noise", name).normal(0.0, sensor.ranging.sigma_m, count)
         ranges = np.maximum(sighting.ranges_km + (bias_m + inflation * noise_m) / 1e3, 0.0)
 

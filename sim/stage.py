@@ -59,6 +59,9 @@ class Truth:
         """The spacecraft, by the monitor's asset numbers."""
         return (self.platform, *self.assets)
 
+    def object_named(self, name: str) -> TruthObject:
+        return next(each for each in self.objects if each.name == name)
+
 
 def build_truth(scenario: Scenario) -> Truth:
     """Fly every body. Raises InputError, naming the body, if one cannot be flown.
@@ -75,16 +78,31 @@ def build_truth(scenario: Scenario) -> Truth:
         tabulate(placed, asset, uplinked)
         for placed, asset in zip(scenario.assets, assets, strict=True)
     )
-    within_km = max(config.report_distance_km, config.hard_body_m / 1e3)
-    encounters = sorted(
-        _encounters(world, (platform, *assets), objects, within_km), key=lambda e: e.approach.tca_ns
-    )
-    return Truth(world, platform, objects, assets, ephemerides, tuple(encounters))
+    return _with_encounters(scenario, Truth(world, platform, objects, assets, ephemerides, ()))
 
 
-def record(scenario: Scenario, truth: Truth, seed: int) -> Recording:
-    """The sensor's frames, with a label for each detection. The seed fixes every error."""
-    tags_ns, exposed = scheduled_frames(scenario, truth)
+def with_platform(scenario: Scenario, truth: Truth, placed: Placed) -> Truth:
+    """The same world round a platform that flies otherwise. No object is aimed at it anew."""
+    return _with_encounters(scenario, replace(truth, platform=_fly(placed, truth.world, {})))
+
+
+def approach_near(truth: Truth, name: str, time_ns: int) -> Approach:
+    """An object's closest approach to the platform that is nearest in time, however wide."""
+    found = _encounters(truth.world, (truth.platform,), (truth.object_named(name),), np.inf)
+    approaches = [each.approach for each in found]
+    if not approaches:
+        raise InputError(f"{quoted(name)} has no closest approach within duration_s")
+    return min(approaches, key=lambda approach: abs(approach.tca_ns - time_ns))
+
+
+def record(
+    scenario: Scenario, truth: Truth, seed: int, frames: tuple[Times, Mask] | None = None
+) -> Recording:
+    """The sensor's frames, with a label for each detection. The seed fixes every error.
+
+    frames: in place of `scheduled_frames`
+    """
+    tags_ns, exposed = frames or scheduled_frames(scenario, truth)
     return observe(
         truth.platform,
         observable(scenario, truth),
@@ -103,7 +121,7 @@ def scheduled_frames(scenario: Scenario, truth: Truth) -> tuple[Times, Mask]:
     passes, world = scenario.schedule.passes, truth.world
     target, end_s = None, world.duration_s
     if passes:
-        target = next(each for each in truth.objects if each.name == passes.of)
+        target = truth.object_named(passes.of)
         end_s = scenario.passage_of(passes.of).at_s - passes.lead_s
     return timetable(scenario.schedule, world, truth.platform, target, world.time_ns(end_s))
 
@@ -134,6 +152,13 @@ def attitude_law(scenario: Scenario, truth: Truth) -> AttitudeLaw:
         if body.name == scenario.platform.follows:
             return following(body.trajectory)
     return inertial if scenario.platform.attitude == "inertial" else along_orbit
+
+
+def _with_encounters(scenario: Scenario, truth: Truth) -> Truth:
+    config = scenario.flight_config()
+    within_km = max(config.report_distance_km, config.hard_body_m / 1e3)
+    found = _encounters(truth.world, truth.protected, truth.objects, within_km)
+    return replace(truth, encounters=tuple(sorted(found, key=lambda e: e.approach.tca_ns)))
 
 
 @lru_cache(maxsize=1 + MAX_ASSETS)

@@ -38,7 +38,7 @@ def idle_times(marks_ns: Sequence[int], interval_s: float) -> Times:
     parts = -(-gaps_ns // nanoseconds(interval_s))
     tags_ns = [
         marks_ns[index] + gaps_ns[index] // 10**6 * part // parts[index] * 10**6
-        for index in np.flatnonzero(parts > 1)
+        for index in np.flatnonzero(parts > 1).tolist()
         for part in range(1, parts[index])
     ]
     return np.array(tags_ns, dtype=np.int64)

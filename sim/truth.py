@@ -95,7 +95,7 @@ class World:
             self.time_ns(at_s),
             self.time_ns(-MARGIN_S),
             self.time_ns(self.duration_s + MARGIN_S),
-            self._forces_on(body),
+            self.forces_on(body),
             burns=[self._burn(manoeuvre) for manoeuvre in manoeuvres],
         )
         return TruthObject(name, body, trajectory)
@@ -105,7 +105,7 @@ class World:
         radial, along, cross = map(add, named, manoeuvre.delta_v_m_s)
         return Burn(self.time_ns(manoeuvre.at_s), (radial / 1e3, along / 1e3, cross / 1e3))
 
-    def _forces_on(self, body: Body) -> ForceModel:
+    def forces_on(self, body: Body) -> ForceModel:
         forces, area_to_mass = self.forces, body.area_to_mass_m2_kg
         return ForceModel(
             gravity_degree=forces.gravity_degree,

@@ -28,6 +28,7 @@ class Visibility(Settings):
     band_half_width_deg, band_plane: about the celestial equator, or the platform's orbit plane
     limb_height_km: a line of sight must clear a spherical Earth by this much
     needs_sunlight: an object in the Earth's shadow is not seen
+    sun_exclusion_deg: nor is one closer than this to the Sun
     """
 
     max_range_km: float | None = Field(default=None, gt=0.0)
@@ -38,6 +39,7 @@ class Visibility(Settings):
     limb_height_km: float = Field(default=100.0, ge=0.0)
     needs_sunlight: bool = True
     min_irradiance_w_m2: float | None = Field(default=None, gt=0.0)
+    sun_exclusion_deg: float | None = Field(default=None, ge=0.0, le=180.0)
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,9 @@ def sight(
         conditions["phase"] = phase <= radians(limits.max_phase_angle_deg)
     if limits.needs_sunlight:
         conditions["sunlight"] = sunlit
+    if limits.sun_exclusion_deg is not None:
+        elongation = angle_between(sun_km - observer[:, :3], directions)
+        conditions["sun"] = elongation >= radians(limits.sun_exclusion_deg)
     if limits.min_irradiance_w_m2 is not None:
         conditions["brightness"] = irradiance >= limits.min_irradiance_w_m2
     return Sighting(directions, ranges, irradiance, conditions)

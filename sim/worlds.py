@@ -10,6 +10,7 @@ from ground.errors import InputError, quoted
 from ground.time import SECOND_NS
 from sim.draws import Assignment, Distribution
 from sim.geometry import Array
+from sim.loop.warning import draw_true_miss
 from sim.randomness import stream
 from sim.scenario import Scenario
 from sim.settings_file import KeyProblem, dotted
@@ -81,7 +82,8 @@ def _attempt(
         last = {each.key: each for each in assignments}
         values = {e.key: e.value for e in settled if isinstance(last[e.key].value, Distribution)}
         values = json.loads(json.dumps(values, default=str))  # TOML has dates, and JSON has none
-        return DrawnWorld(scenario, build_truth(scenario), variants, values)
+        drawn = DrawnWorld(scenario, build_truth(scenario), variants, values)
+        return _with_drawn_miss(drawn, seed, attempt) if scenario.draws_miss else drawn
 
     first = world(None)
     timed = {each.value.of for each in assignments if isinstance(each.value, Distribution)} - {None}
@@ -92,6 +94,18 @@ def _attempt(
         if len(times) < max(first.scenario.min_frames_in_view, name in timed):
             raise InputError(f"{quoted(name)} is in view in only {len(times)} frames")
     return world(in_view_s) if timed else first
+
+
+def _with_drawn_miss(world: DrawnWorld, seed: int, attempt: int) -> DrawnWorld:
+    """The same geometry, with the true miss of a random alert in place of the passage's own."""
+    assert world.scenario.warning is not None
+    up_m, side_m = draw_true_miss(world.scenario, world.truth, stream(seed, "miss", str(attempt)))
+    passage = f"objects.{world.scenario.warning.of}.passage"
+    values = {f"{passage}.miss_up_m": up_m, f"{passage}.miss_side_m": side_m}
+    settled = values | {f"{passage}.miss_m": 0.0, "warning.true_miss": "placed"}
+    source = ("warning", "true_miss")
+    scenario = world.scenario.with_values([Assignment(source, *each) for each in settled.items()])
+    return DrawnWorld(scenario, build_truth(scenario), world.variants, world.values | values)
 
 
 def _times_in_view(world: DrawnWorld, seed: int) -> dict[str, Array]:

@@ -1,9 +1,9 @@
-"""One run on the bench: the reference, then the target, then the verdict."""
+"""One run on the bench: the target, then the reference on the same input, then the verdict."""
 
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -19,6 +19,7 @@ from hil.bench.faults import INCIDENTS, Faults
 from hil.bench.line import Line
 from hil.bench.recording import Recording, flight_source
 from hil.bench.session import ResumingSession
+from hil.bench.steps import Shot, Step, take
 from hil.bench.workload import Workload
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.session import Session, View, open_session
@@ -39,6 +40,7 @@ class Progress:
     total: int
     done: int = 0
     late_s: float = 0.0  # the most that a frame has been overdue
+    taken: list[Step] = field(default_factory=list)
 
 
 def run_bench(
@@ -79,15 +81,18 @@ def run_bench(
     settings |= {"speed": speed, "heap_kib": heap_kib, "seed": seed, "faults": asdict(faults)}
     rate = DEFAULT_BAUD if baud is None else baud
     with open_target(target, heap_kib=heap_kib, baud=rate, snapshots=True) as opened:
-        reference, expected = _run_reference(workload)
         versions = {"link_version": messages.VERSION, "flight_source": flight_source()}
         recording = Recording(settings | versions)
         line = Line(opened, recording, faults, seed, baud)
         session = ResumingSession(line, workload.config, timeout_s)
         progress = Progress(session, line, len(workload.frames))
         view = link_error = None
+        host = workload.loop() if workload.loop else None
+        steps = host.steps(session.view) if host else workload.shots()
         try:
-            view = _play(workload, progress, faults, seed, speed if is_paced else None, watcher)
+            view = _play(
+                workload, steps, progress, faults, seed, speed if is_paced else None, watcher
+            )
         except (LinkError, NoSolutionError) as error:
             link_error = str(error)
     played = f"{progress.done:,} of {progress.total:,} frames played"
@@ -95,9 +100,11 @@ def run_bench(
     traffic = audit(recording)
     found.append(traffic.check())
     if view:
+        reference, expected = _run_reference(workload, progress.taken)
         waiting = session.housekeeping[-1].unacknowledged
         found.append(checks.check_alerts(session.events, traffic.alerts, reference.events, waiting))
         found += _compare(progress, view, reference, expected, faults, is_paced)
+        found += [host.check()] if host else []
     result = report.result_json(settings, found, progress, recording, link_error)
     if folder is not None:
         report.write_files(Path(folder), result, recording)
@@ -113,9 +120,11 @@ def _check_request(
         raise InputError(f"the speed is {speed}: expected 0.001 to 1,000,000")
     if speed != 1.0 and mode != "real-time":
         raise InputError("a speed needs the mode real-time: lock step goes as fast as it can")
+    if workload.loop and mode == "real-time":
+        raise InputError("a closed loop waits for each answer, and so needs the mode lock-step")
     if faults.reset and target.lower() not in INTERPRETERS:
         raise InputError(f"target {target} cannot be reset from here: press its button instead")
-    if not any(frame.detections for frame in workload.frames):
+    if not (workload.loop or any(frame.detections for frame in workload.frames)):
         raise NoSolutionError("the sensor sees nothing, so there is nothing to judge a target by")
 
 
@@ -127,18 +136,19 @@ def _check_baud(workload: Workload, baud: int, speed: float) -> Check:
     return Check("the baud rate carries the frames", needed <= baud, detail)
 
 
-def _run_reference(workload: Workload) -> tuple[Session, View]:
+def _run_reference(workload: Workload, steps: Sequence[Step]) -> tuple[Session, View]:
     with open_session("cpython", workload.config) as session:
         for ephemeris in workload.ephemerides:
             session.protect(ephemeris)
-        for frame in workload.frames:
-            session.submit(frame, stars=workload.stars.get(frame.time_ns, ()))
+        for step in steps:
+            take(session, step)
         session.flush()
         return session, session.view()
 
 
 def _play(
     workload: Workload,
+    steps: Iterable[Step],
     progress: Progress,
     faults: Faults,
     seed: int,
@@ -153,7 +163,12 @@ def _play(
     if speed:
         session.set_mode("free-running")
     start = time.monotonic()
-    for index, frame in enumerate(frames):
+    for step in steps:
+        progress.taken.append(step)
+        if not isinstance(step, Shot):
+            take(session, step)
+            continue
+        index, frame = progress.done, step.frame
         if speed:
             due = start + pace.due_s(frame, frames[0], speed)
             while time.monotonic() < due:
@@ -163,14 +178,16 @@ def _play(
         for incident in incidents[index]:
             if incident != "clock":
                 line.inject(incident)
-        session.submit(frame, stars=workload.stars.get(frame.time_ns, ()))
+        take(session, step)
         for _ in range(incidents[index].count("clock")):
             session.submit_once(_at_a_wild_time(frame, jumps))
             line.tally["clock"] += 1
         if index % _FRAMES_PER_HOUSEKEEPING == 0:
             session.ask_housekeeping()
         progress.done += 1
+        progress.total = max(progress.total, progress.done)  # a loop may outrun its rehearsal
         watcher(progress)
+    progress.total = progress.done
     if speed:
         session.set_mode("lock-step")  # in which no part of the last report can be lost
     session.flush()
@@ -205,7 +222,7 @@ def _compare(
         "numerical faults": view.status.faults - expected.status.faults,
         "frames refused": view.status.frames_refused
         - expected.status.frames_refused
-        - faults.clock,
+        - progress.line.tally["clock"],
         "events dropped": max(packet.events_dropped for packet in session.housekeeping),
         "snapshots failed": max(packet.snapshot_errors for packet in session.housekeeping),
     }

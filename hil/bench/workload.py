@@ -1,6 +1,6 @@
 """What the bench plays: frames, with the configuration and the assets that go with them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
 from os import fspath
@@ -12,19 +12,27 @@ from ground.ephemeris import Ephemeris
 from ground.errors import FilePath, InputError
 from ground.formats import read_ephemeris
 from ground.observations import ReadOptions
+from hil.bench.steps import ClosedLoop, Shot, Step
 from hil.replay.sensor_log import load_sensor_log
 from hil.replay.settings import parse_settings
 
 
 @dataclass(frozen=True)
 class Workload:
-    """`stars` holds those that the host names, by the time of their frame."""
+    """`stars` holds those that the host names, by the time of their frame.
+
+    loop: makes a host that the target itself steers; `frames` are then those of a rehearsal
+    """
 
     name: str
     config: Config
     frames: Sequence[Frame]
     ephemerides: Sequence[Ephemeris] = ()
     stars: Mapping[int, Sequence[Star]] = field(default_factory=dict)
+    loop: Callable[[], ClosedLoop] | None = None
+
+    def shots(self) -> list[Step]:
+        return [Shot(frame, self.stars.get(frame.time_ns, ())) for frame in self.frames]
 
 
 def load_workload(

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from ground.errors import InputError, LookoutError
 from sim.campaign.accuracy import Findings, score_orbits
+from sim.campaign.closed_loop import loop_scores
 from sim.campaign.ground_fit import run_fit
 from sim.campaign.onboard import run_monitor
 from sim.campaign.plan import Case, code_digest
@@ -37,6 +38,10 @@ def score_case(case: Case) -> CaseResult:
 def _scores(case: Case) -> dict[str, object]:
     world = _world(case.scenario.model_dump_json(), case.seed if case.scenario.is_drawn else 0)
     case, truth = replace(case, scenario=world.scenario), world.truth
+    if case.scenario.is_closed_loop:
+        if case.estimator != "flight":
+            raise InputError("only the flight module can close the loop")
+        return loop_scores(case, truth) | {"drawn": world.values}
     recording = record(case.scenario, truth, case.seed)
     findings = ESTIMATORS[case.estimator](case, truth, recording)
     orbits = tuple(

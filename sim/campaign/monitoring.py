@@ -38,9 +38,14 @@ class Look:
 
 
 def identify(views: Sequence[View], scenario: Scenario, truth: Truth) -> list[Look]:
-    """A track follows the body nearest to its latest line of sight, or None if none is near."""
+    """A track follows the body nearest to its latest line of sight, or None if none is near.
+
+    One that began with a warning follows the object warned of.
+    """
     reports = [report for view in views for report in view.tracks]
-    names = iter(_nearest_objects(reports, scenario, truth) if reports else ())
+    nearest = _nearest_objects(reports, scenario, truth) if reports else []
+    told = scenario.catalogued
+    names = (told.get(r.catalog_number, name) for r, name in zip(reports, nearest, strict=True))
     return [Look(view, {report.track: next(names) for report in view.tracks}) for view in views]
 
 

@@ -10,7 +10,7 @@ from flight.orbits.propagator import State, advance
 from flight.records.outputs import TrackReport
 from flight.runtime.clock import to_seconds
 from hil.replay.result import onboard_orbit
-from hil.session import DirectSession, open_session
+from hil.session import DirectSession, Session, open_session
 from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
 from sim.campaign.honesty import score_honesty
 from sim.campaign.monitoring import Look, collisions, identify, score_alerts, score_tracking
@@ -25,12 +25,10 @@ from sim.stage import Truth
 def run_monitor(case: Case, truth: Truth, recording: Recording) -> Findings:
     """Play the frames, with a flush at the end of each pass."""
     scenario, frames = case.scenario, recording.frames
-    config, hits = scenario.flight_config(), collisions(scenario, truth)
+    hits = collisions(scenario, truth)
     tags_ns = [frame.time_ns for frame in frames]
     frames_before_hits = np.searchsorted(tags_ns, [hit.approach.tca_ns for hit in hits])
-    with (
-        DirectSession(config) if case.target == DIRECT else open_session(case.target, config)
-    ) as session:
+    with open_case_session(case) as session:
         watcher = Watcher(session, hits, set(frames_before_hits.tolist()))
         history = drive(
             session,
@@ -53,6 +51,11 @@ def run_monitor(case: Case, truth: Truth, recording: Recording) -> Findings:
         score_tracking(looks, history.events, detected, scenario),
         score_honesty(looks, history.events, hits, scenario, recording),
     )
+
+
+def open_case_session(case: Case) -> Session:
+    config = case.scenario.flight_config()
+    return DirectSession(config) if case.target == DIRECT else open_session(case.target, config)
 
 
 def _estimates(look: Look, forces: Forces) -> dict[str, Estimate]:

@@ -17,6 +17,13 @@ _HOW_TO_READ_HONESTY = (
     " whose median axes are given; its mean is 2 if the ellipse is honest. For a calibration term"
     " it is 1 on each axis. A false clear is a tracked, true hit that was ever called clear."
 )
+_HOW_TO_READ_LOOP = (
+    "A look is in the field if the object is so in every frame. Shrink is the long axis of the"
+    " first CDM's ellipse over the monitor's at the decision: its median, and the share of 5 or"
+    " more, are of the objects that were seen. Delta-v is a mean for each case, beside what the CDM"
+    " alone would have cost. Degrees are between the two orbit planes. The ground's alerts that are"
+    " really misses count as false alerts."
+)
 
 
 def campaign_page(summary: Mapping[str, Any]) -> str:
@@ -28,6 +35,8 @@ def campaign_page(summary: Mapping[str, Any]) -> str:
     page.text(_HOW_TO_READ)
     if any("encounter_plane" in point for point in summary["points"]):
         page.text(_HOW_TO_READ_HONESTY)
+    if any("loop" in point for point in summary["points"]):
+        page.text(_HOW_TO_READ_LOOP)
     for point in summary["points"]:
         page.section(tables.point_title(point) or "Results")
         for table in tables.point_tables(point):

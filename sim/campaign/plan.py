@@ -87,6 +87,8 @@ def plan_campaign(
         raise InputError(f"the sweep has {count:,} points: expected 1 to {MAX_POINTS:,}")
     points = [dict(zip(sweeps, values, strict=True)) for values in product(*sweeps.values())]
     scenarios = tuple(load_scenario(scenario, {**overrides, **point}) for point in points)
+    if estimator == "fit" and any(each.is_closed_loop for each in scenarios):
+        raise InputError("--estimator fit cannot close the loop: it asks for no look and no burn")
     values = json.loads(json.dumps(points, default=str))  # TOML has dates, and JSON has none
     return Plan(scenarios, tuple(values), seed, target, estimator)
 

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from sim.loop.records import LoopScore
 from sim.settings import Settings
 
 Claim = Literal["nominal", "verdict", "clear_until"]
@@ -134,6 +135,7 @@ class CaseResult(Settings):
     seed: of the case's world and its random errors
     failure: why the case could not be run or scored; it then has no scores
     honesty: None for the ground fit, and in cases that an earlier release stored
+    loop: None unless the scenario closes the loop
     variants, drawn: what the seed chose, by group and by key
     """
 
@@ -145,5 +147,6 @@ class CaseResult(Settings):
     alerts: AlertScore = AlertScore()
     tracking: TrackingScore = TrackingScore()
     honesty: HonestyScore | None = None
+    loop: LoopScore | None = None
     variants: dict[str, str] = Field(default_factory=dict)
     drawn: dict[str, Any] = Field(default_factory=dict)

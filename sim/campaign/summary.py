@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sim.campaign.honesty_summary import honesty_statistics
+from sim.campaign.loop_summary import loop_statistics
 from sim.campaign.plan import Plan
 from sim.campaign.records import CaseResult, HonestyScore, OrbitScore, TrackingScore
 from sim.campaign.store import VERSION
@@ -102,19 +103,27 @@ def _statistics(results: Sequence[CaseResult]) -> dict[str, Any]:
     totals = {name: sum(each[name] for each in tallies.values()) for name in count_names(results)}
     warnings = warnings_s(results)
     statistics: dict[str, Any] = {"least": np.min, "median": np.median, "most": np.max}
-    return {
-        "cases": len(results),
-        "failed": sum(bool(result.failure) for result in results),
-        "passes": accuracy_by_pass(results),
-        "counts": totals,
-        "tracks_per_object": totals["tracks"] / totals["objects"] if totals["objects"] else None,
-        "warning_s": {k: float(of(warnings)) if warnings else None for k, of in statistics.items()},
-        "cases_with": {
-            name: [case for case, tally in tallies.items() if tally[name]]
-            for name in _TROUBLES
-            if name in totals
-        },
-    } | honesty_statistics(results)
+    return (
+        {
+            "cases": len(results),
+            "failed": sum(bool(result.failure) for result in results),
+            "passes": accuracy_by_pass(results),
+            "counts": totals,
+            "tracks_per_object": totals["tracks"] / totals["objects"]
+            if totals["objects"]
+            else None,
+            "warning_s": {
+                k: float(of(warnings)) if warnings else None for k, of in statistics.items()
+            },
+            "cases_with": {
+                name: [case for case, tally in tallies.items() if tally[name]]
+                for name in _TROUBLES
+                if name in totals
+            },
+        }
+        | honesty_statistics(results)
+        | loop_statistics(results)
+    )
 
 
 def _accuracy(scores: Sequence[OrbitScore]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ground.cli import printable
+from sim.campaign.loop_summary import loop_cells
 from sim.campaign.plan import Plan
 from sim.campaign.records import CaseResult, EllipseScore
 from sim.campaign.summary import accuracy_by_pass, count_names, counts, warnings_s
@@ -55,6 +56,29 @@ _VARIANT_COLUMNS = (
     ("warning, s", "warning_s.median", ",.0f"),
     ("with burn", "encounter_plane.with_burn.mean_chi_square", ",.2f"),
 )
+_LOOP_COLUMNS = (
+    ("closed loop", "name", "s"),
+    ("cases", "cases", ",d"),
+    ("seen", "share_seen", ".0%"),
+    ("looks", "looks", ",d"),
+    ("in field", "share_in_field", ".1%"),
+    ("shrink", "median_shrink", ",.1f"),
+    ("5 or more", "share_shrunk_5_times", ".0%"),
+    ("in 3 sigma", "inside_3_sigma", ".0%"),
+    ("end nominal", "share_nominal", ".0%"),
+)
+_BURN_COLUMNS = (
+    ("burns", "name", "s"),
+    ("hits", "hits.cases", ",d"),
+    ("dodged", "hits.dodged", ",d"),
+    ("m/s", "hits.mean_delta_v_m_s", ".4f"),
+    ("on CDM", "hits.mean_cdm_delta_v_m_s", ".4f"),
+    ("misses", "misses.cases", ",d"),
+    ("no burn", "misses.share_without_burn", ".0%"),
+    ("cleared", "misses.share_cleared", ".0%"),
+    ("m/s", "misses.mean_delta_v_m_s", ".4f"),
+    ("on CDM", "misses.mean_cdm_delta_v_m_s", ".4f"),
+)
 _CSV_PASS_KEYS = ("rms_m", "bound_m", "mean_chi_square", "without_orbit")
 
 
@@ -82,13 +106,15 @@ def point_title(point: Mapping[str, Any]) -> str:
 
 
 def point_tables(point: Mapping[str, Any]) -> Iterator[Table]:
-    """Orbits by pass, ellipses, the calibration and the variants, where there are any."""
+    """Orbits by pass, ellipses, the calibration, the variants and the loop, where there are any."""
     planes, terms = point.get("encounter_plane", {}), point.get("calibration", {})
     for columns, records in (
         (_PASS_COLUMNS, point["passes"]),
         (_ELLIPSE_COLUMNS, [each for each in _named(planes) if each["hits"]]),
         (_CALIBRATION_COLUMNS, _named(terms)),
         (_VARIANT_COLUMNS, point.get("variants", []) if planes else []),
+        (_LOOP_COLUMNS, _loop_rows(point)),
+        (_BURN_COLUMNS, _loop_rows(point)),
     ):
         if records:
             rows = [[_figure(each, key, form) for _, key, form in columns] for each in records]
@@ -126,6 +152,38 @@ def findings(summary: Mapping[str, Any], point: Mapping[str, Any]) -> Iterator[t
         yield "All-clears", listing("false_clears", "false_clears_at_end")
         ends = ", ".join(f"{count:,} {state}" for state, count in states.items())
         yield "At the end", f"{ends}: {point['share_nominal']:.1%} nominal"
+    if loop := point.get("loop"):
+        yield from _loop_findings(loop)
+
+
+def _loop_findings(loop: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    def listing(*names: str) -> str:
+        cases = loop["cases_with"]
+        return ", ".join(
+            f"{len(cases[n]):,} {n.replace('_', ' ')}{_which(cases[n])}" for n in names
+        )
+
+    hits = loop["hits"]
+    dodged = f"{hits['seen_and_dodged']:,} of {hits['seen']:,} hits that were seen"
+    yield "Dodged", f"{dodged}; {listing('struck', 'needless_burn')}"
+    why = "".join(f"; {count:,} {reason}" for reason, count in loop["unseen"].items())
+    yield "Not seen", listing("unseen") + why
+    yield "Loop", listing("out_of_field", "not_nominal", "refusals")
+
+
+def _loop_rows(point: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """All cases, then by variant, then by the angle between the planes."""
+    if "loop" not in point:
+        return []
+    variants = [each for each in point.get("variants", []) if "loop" in each]
+    return [
+        point["loop"] | {"name": "all"},
+        *(each["loop"] | {"name": each["variant"]} for each in variants),
+        *(
+            each | {"name": f"{each['from_deg']} to {each['to_deg']} deg"}
+            for each in point["loop"]["by_crossing_angle"]
+        ),
+    ]
 
 
 def failure_lines(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -175,6 +233,7 @@ def _extra_cells(result: CaseResult) -> dict[str, Any]:
         worst = max(ellipses, key=lambda ellipse: ellipse.chi_square, default=None)
         cells["final_state"] = result.honesty.final_state
         cells |= {f"hit_{key}": getattr(worst, key, None) for key in EllipseScore.model_fields}
+    cells |= loop_cells(result.loop) if result.loop else {}
     cells |= {f"variant.{group}": name for group, name in result.variants.items()}
     return cells | {f"drawn.{key}": value for key, value in result.drawn.items()}
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from ground.errors import InputError
 from ground.formats.table import spreadsheet_safe
 from ground.time import format_utc
+from sim.loop.warning import PATTERN as _WARNINGS
 from sim.run.outcome import Outcome
 from sim.stage import Truth, tabulate
 
@@ -32,7 +33,7 @@ def check_replaceable(folder: Path) -> None:
     """A run may replace the files of an earlier run, and nobody else's."""
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, and the results need a folder", folder)
-    patterns = (SENSOR_LOG, LABELS, TRUTH, REPORT, RESULT, _ASSETS, _CDMS)
+    patterns = (SENSOR_LOG, LABELS, TRUTH, REPORT, RESULT, _ASSETS, _CDMS, _WARNINGS)
     present = [path for pattern in patterns for path in folder.glob(pattern)]
     if present and not _holds_a_run(folder):
         raise InputError("is not from a run, and would be lost: use another folder", present[0])
@@ -40,7 +41,7 @@ def check_replaceable(folder: Path) -> None:
 
 def publish(draft: Path, folder: Path) -> None:
     """Move a finished run into place."""
-    for stale in [*folder.glob(_ASSETS), *folder.glob(_CDMS)]:
+    for stale in [*folder.glob(_ASSETS), *folder.glob(_CDMS), *folder.glob(_WARNINGS)]:
         stale.unlink()
     for path in draft.iterdir():
         os.replace(path, folder / path.name)
@@ -61,7 +62,8 @@ def _labels(outcome: Outcome) -> Iterator[Sequence[object]]:
 
 def _states(outcome: Outcome) -> Iterator[Sequence[object]]:
     scenario, truth = outcome.scenario, outcome.truth
-    bodies = scenario.platform, *scenario.assets, *scenario.objects
+    platform = outcome.host.platform if outcome.host else scenario.platform
+    bodies = platform, *scenario.assets, *scenario.objects
     for placed, flown in zip(bodies, truth.protected + truth.objects, strict=True):
         for segment in tabulate(placed, flown, truth.world).segments:
             for time_ns, state in zip(segment.times_ns, segment.states, strict=True):

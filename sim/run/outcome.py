@@ -16,6 +16,8 @@ from hil.replay.result import ReplayResult, track_orbit
 from sim.calibration import Comparison, compare
 from sim.drive import History
 from sim.geometry import Array, Times, angle_between, orbit_axes
+from sim.loop.host import Host
+from sim.loop.records import LoopScore
 from sim.observe import Recording
 from sim.run.residuals import Residuals, SensorModel
 from sim.scenario import Scenario
@@ -48,6 +50,7 @@ class Outcome:
     """What there was, what was seen, and what the monitor made of it.
 
     rows: the log's detections, without its named stars
+    host, loop: of a closed loop; `truth` then has the burns that were flown
     """
 
     scenario: Scenario
@@ -57,6 +60,8 @@ class Outcome:
     rows: Sequence[Observation]
     history: History
     monitor: ReplayResult
+    host: Host | None = None
+    loop: LoopScore | None = None
 
     @cached_property
     def labels(self) -> list[Label]:
@@ -76,6 +81,13 @@ class Outcome:
     def hits(self) -> list[TrueEncounter]:
         radius_km = self.monitor.config.hard_body_m / 1e3
         return [each for each in self.truth.encounters if each.approach.miss_km <= radius_km]
+
+    @cached_property
+    def threats(self) -> list[TrueEncounter]:
+        """The hits, and those that a burn averted."""
+        radius_km = self.monitor.config.hard_body_m / 1e3
+        unburned = self.host.unburned.encounters if self.host else ()
+        return self.hits + [each for each in unburned if each.approach.miss_km <= radius_km]
 
     @cached_property
     def calibrations(self) -> dict[int, list[Comparison]]:
@@ -102,7 +114,8 @@ class Outcome:
         errors: dict[str, dict[tuple[int, int], OrbitError]] = defaultdict(dict)
         for sample in self.history.samples:
             for track in sample.view.tracks:
-                if track.has_orbit and (target := self._followed[track.track][sample.time_ns]):
+                target = self._followed[track.track][sample.time_ns]
+                if target and self._is_scorable(track):
                     errors[target.name][track.track, track.epoch_ns] = _error(track, target)
         return {name: list(found.values()) for name, found in errors.items()}
 
@@ -123,7 +136,7 @@ class Outcome:
     def final_error(self, name: str) -> OrbitError | None:
         tracks = self.final_tracks(name)
         target = next(each for each in self.truth.objects if each.name == name)
-        return _error(tracks[0], target) if tracks and tracks[0].has_orbit else None
+        return _error(tracks[0], target) if tracks and self._is_scorable(tracks[0]) else None
 
     def residuals(self, name: str) -> Residuals | None:
         """Of the object's detections since its track's last manoeuvre, if it has an orbit."""
@@ -140,14 +153,22 @@ class Outcome:
         if not own:
             return None
         rows, outliers = zip(*own, strict=True)
-        law, platform = attitude_law(self.scenario, self.truth), self.truth.platform.trajectory
+        law = self.host.source.attitude if self.host else attitude_law(self.scenario, self.truth)
+        platform = self.truth.platform.trajectory
         model = SensorModel(calibration, self.monitor.config.directions, platform, law)
         try:
             return model.residuals(self._fly_orbit(tracks[0], rows), rows, outliers)
         except PropagationError:  # a wrong orbit may go through the Earth
             return None
 
+    def _is_scorable(self, track: TrackReport) -> bool:
+        """The epoch of a warning's orbit may lie outside the truth's span."""
+        flown = self.truth.platform.trajectory
+        return bool(track.has_orbit) and flown.start_ns <= track.epoch_ns <= flown.end_ns
+
     def _object_of(self, track: TrackReport) -> TruthObject | None:
+        if name := self.scenario.catalogued.get(track.catalog_number):
+            return self.truth.object_named(name)
         time_ns, objects = track.last_seen_ns, self.bodies
         if not objects:
             return None

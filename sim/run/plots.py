@@ -35,6 +35,7 @@ _HIDDEN = {
     "band": ("outside the band", "#8c6bb1"),
     "range": ("too far", COLOURS["sky"]),
     "sunlight": ("in shadow", _INK),
+    "sun": ("near the Sun", COLOURS["orange"]),
     "phase": ("phase angle", "#f0e442"),
     "brightness": ("too faint", "#a6761d"),
 }
@@ -228,7 +229,7 @@ def _from_above(axes: Any, outcome: Outcome) -> None:
 
 
 def _on_the_sky(axes: Any, outcome: Outcome) -> None:
-    x, y, z = np.array([row.direction for row in outcome.rows]).T
+    x, y, z = np.reshape([row.direction for row in outcome.rows], (-1, 3)).T
     right_ascension = np.arctan2(y, x)
     centre = np.arctan2(y.sum(), x.sum()) % (2.0 * np.pi)  # so that a path is not cut at zero
     unwrapped = centre + (right_ascension - centre + np.pi) % (2.0 * np.pi) - np.pi

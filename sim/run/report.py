@@ -11,6 +11,7 @@ from ground.report import Page
 from ground.time import parse_utc
 from hil.replay.summary import explain_no_burn
 from sim.run import calibration_plots, plots
+from sim.run.loop_report import loop_section
 from sim.run.outcome import Outcome
 from sim.run.result import Json
 from sim.run.summary import CALIBRATION_HEADINGS, calibration_rows, findings
@@ -22,7 +23,7 @@ _LISTED_EVENTS = 2000
 
 def write_report(path: Path, outcome: Outcome, result: Json) -> None:
     page = Page(f"Simulation: {outcome.scenario.name}", outcome.scenario.description)
-    answers = _findings, _advice, _encounters, _clearance, _calibration
+    answers = _findings, loop_section, _advice, _encounters, _clearance, _calibration
     for section in (*answers, _geometry, _orbits, _residuals, _events, _repeat):
         section(page, outcome, result)
     page.write(path)
@@ -136,6 +137,8 @@ def _geometry(page: Page, outcome: Outcome, result: Json) -> None:
         "True orbits, with a dot at the start and a star at each encounter;"
         " and the detections, with false ones, stars and hot pixels in pale grey.",
     )
+    if outcome.scenario.camera:  # its frames are too few to show, and the loop's figure has this
+        return
     page.section("Visibility")
     page.figure(
         plots.visibility(outcome),
@@ -231,7 +234,12 @@ def _event_row(event: Json, outcome: Outcome) -> tuple[object, ...]:
 
 def _repeat(page: Page, outcome: Outcome, result: Json) -> None:
     page.section("Settings")
-    page.text("In this report's folder, this command gives the monitor's result again:")
+    what = (
+        "plays the same frames with the loop open"
+        if outcome.host
+        else "gives the monitor's result again"
+    )
+    page.text(f"In this report's folder, this command {what}:")
     page.code(result["replay_command"])
     if result["variants"] or result["drawn"]:
         drawn = [

@@ -3,6 +3,7 @@
 import json
 import shlex
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ def result_json(outcome: Outcome) -> Json:
             if outcome.name_of(track.track) is None
         ],
         "calibration": _calibration(outcome),
+        "loop": outcome.loop and outcome.loop.model_dump(),
         "replay_command": _replay_command(outcome),
         "monitor": outcome.monitor.to_json(),
         "scenario": outcome.scenario.model_dump(exclude_none=True),
@@ -135,16 +137,18 @@ def _false_alerts(outcome: Outcome) -> list[Json]:
         {"utc": format_utc(alert.time_ns), "track": alert.track, "asset": alert.asset}
         for alert in _alerts(outcome)
         if (alert.tca_ns <= end_ns or outcome.name_of(alert.track, alert.time_ns) not in objects)
-        and not any(is_about(alert, hit, outcome, alert.time_ns) for hit in outcome.hits)
+        and not any(is_about(alert, hit, outcome, alert.time_ns) for hit in outcome.threats)
     ]
 
 
 def _replay_command(outcome: Outcome) -> str:
-    """The command that gives `monitor` again, in the run's folder."""
+    """The command that gives `monitor` again, in the run's folder; of a closed loop, nearly."""
     words = ["lookout", "replay", files.SENSOR_LOG]
     for name in files.asset_names(outcome.truth):
         words += ["--asset", name]
-    fullest = max(Counter(row.time_ns for row in outcome.rows).values())
+    for cdm in outcome.host.cdms if outcome.host else ():
+        words += ["--watch-list", Path(cdm.path).name]
+    fullest = max(Counter(row.time_ns for row in outcome.rows).values(), default=0)
     unasked = configure(fullest, {}).as_dict()
     for name, value in outcome.monitor.config.as_dict().items():
         if value != unasked[name]:

@@ -9,6 +9,7 @@ from ground.report.page import Tone
 from hil.replay import summary as replay
 from sim.calibration import TERMS
 from sim.run import files
+from sim.run.loop_summary import loop_finding, loop_story
 from sim.run.result import Json
 
 CALIBRATION_HEADINGS = ("Calibration", "Found", "Sigma", "True")
@@ -22,6 +23,7 @@ def summarise(result: Json, folder: Path) -> str:
     blocks = (
         _orbits(result),
         _calibration(result),
+        _loop(result),
         closing,
         [*written, f"Report: {folder / files.REPORT}"],
     )
@@ -35,13 +37,17 @@ def findings(result: Json) -> Iterator[tuple[str, str, Tone]]:
     hits = [encounter for encounter in result["encounters"] if encounter["hit"]]
     doubted = {doubt["track"] for doubt in result["monitor"]["unjudged"] if doubt["asset"] is None}
     tracks_of = {each["name"]: each["tracks"] for each in result["objects"]}
+    if loop := result.get("loop"):
+        yield loop_finding(loop)
     for hit in hits:  # a doubt with no track is about the whole picture
         yield _hit(hit, in_doubt=not doubted.isdisjoint([None, *tracks_of[hit["object"]]]))
-    if not hits:
+    if not (hits or loop):
         state = result["monitor"]["state"]
         tone: Tone = "good" if state == "nominal" else "caution"
         yield "The truth holds no hit.", f"The monitor ends in the state {state}.", tone
-    if alerts := result["false_alerts"]:
+    # An alert on the ground's word is no fault of the monitor's.
+    warned = tracks_of[loop["object"]] if loop and loop["warnings"] else ()
+    if alerts := [alert for alert in result["false_alerts"] if alert["track"] not in warned]:
         tracks = ", ".join(map(str, sorted({alert["track"] for alert in alerts})))
         yield (
             f"Alerts raised with no hit in the truth: {len(alerts)}.",
@@ -63,6 +69,12 @@ def calibration_rows(result: Json) -> Iterator[tuple[str, ...]]:
             yield f"{name}, {unit}", found, sigma, true
         elif any(round(factor * value, 1) for value in values["true"]):
             yield f"{name}, {unit}", "not estimated", "-", true
+
+
+def _loop(result: Json) -> Iterator[str]:
+    if loop := result.get("loop"):
+        yield "The loop:"
+        yield from (f"  {stage:<12}{words}" for stage, words in loop_story(loop))
 
 
 def _calibration(result: Json) -> Iterator[str]:
