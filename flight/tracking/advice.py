@@ -1,6 +1,7 @@
 """The burn that an alert advises: which one, when, and how long the decision can wait."""
 
-from flight.constants import TWO_PI
+from math import ceil, pi
+
 from flight.encounter.avoidance import CLEARED, RELEASED, SAFE, Exits
 from flight.maths import costs
 from flight.maths.vector import norm
@@ -117,10 +118,12 @@ def _plan(threat: "Threat", config: "Config", now: float) -> "Job[tuple[list[Bur
 def _cheapest(exits: Exits, threat: "Threat", longest: float) -> "Job[list[Burn]]":
     """A burn works best early, so the best lies within a revolution of the earliest time.
 
-    Each half of that span gives its own, so that screening has another time to turn to.
+    Each half of that span gives its own, so that screening has another time to turn to. The later
+    times are counted back from the encounter, so they stay put from one assessment to the next.
     """
-    span = min(longest, TWO_PI * seconds_per_radian(norm(threat[1].position)))
-    leads = [longest - 0.5 * span * index / _BURN_TIMES for index in range(2 * _BURN_TIMES)]
-    early = yield from exits.cheapest(leads[:_BURN_TIMES])
-    late = yield from exits.cheapest(leads[_BURN_TIMES:])
+    step = min(longest, pi * seconds_per_radian(norm(threat[1].position))) / _BURN_TIMES
+    most = ceil(longest / step - 1e-6)
+    leads = [longest] + [step * n for n in range(most - 1, max(0, most - 2 * _BURN_TIMES), -1)]
+    early = yield from exits.cheapest(leads[: len(leads) // 2])
+    late = yield from exits.cheapest(leads[len(leads) // 2 :])
     return sorted(early + late, key=lambda burn: burn[0])

@@ -51,10 +51,10 @@ _TILT = 0.02  # rad by which J2 may turn it
 # An ellipse is smallest at whole revolutions from the data, but not by more than this in area.
 _REFOCUSING = 25.0
 _GAUSS = (0.1127, 0.2778), (0.5, 0.4444), (0.8873, 0.2778)  # Gauss-Legendre, from 0 to 1
-# With more objects in view than this, the processor cannot search whole revolutions for a burn that
-# is due at once. Passes that no track lists are then sought to this many times the burn's lead,
-# which leaves any later one time for a far smaller burn of its own.
-_BUSY, _BUSY_LEADS = 8, 20.0
+# A burn that is due at once cannot wait for a day's orbits to be searched. So passes that no track
+# lists are sought to this many times its lead, which leaves a later one time for a far smaller burn
+# of its own; and through the look-ahead too, unless so many objects in view take up the processor.
+_LEADS, _BUSY = 20.0, 9
 _WORSE = 2.0  # times its probability, at which an alert that stands already counts as raised
 
 
@@ -76,7 +76,7 @@ def raises_an_alert(
     """From the burn to the end of the look-ahead, with a leg for each point of the ephemeris."""
     config, forces, number = table.config, table.forces_for(dodged), threat[0].asset
     ephemeris, leg = table.assets[number], _Leg(table, dodged, threat, burn)
-    start, end = leg.burn_time, table.journal.time + look_ahead(config, threat[1])
+    start, end = leg.burn_time, max([leg.horizon(track) for track in table.held()])
     first = ephemeris.index_at(start)
     for index in range(first, ephemeris.count):
         own = ephemeris.orbit(index, config.area_to_mass_m2_kg)
@@ -88,9 +88,9 @@ def raises_an_alert(
         burnt = yield from advance(forces, burnt, start)
         leg.spacecraft = Orbit(_displaced(own.state, coasting, burnt), own.covariance)
         start = max(start, min(end, ephemeris.time(index + 1)))
-        for track in [dodged] + [other for other in table.tracks if other is not dodged]:
+        for track in table.held():
             is_judged = track.has_orbit and not 0 < number == track.asset
-            if is_judged and (yield from leg.alerts_on(track, start)):
+            if is_judged and (yield from leg.alerts_on(track, min(start, leg.horizon(track)))):
                 return True
         if start >= end:
             break
@@ -109,8 +109,15 @@ class _Leg:
         self._table, self._dodged, self._threat = table, dodged, threat
         self.burn_time = to_seconds(threat[0].tca_ns) - burn[1]
         self._error = table.config.burn_error * burn[0]
-        is_busy = sum([track.is_followed for track in table.tracks]) > _BUSY
-        self._farthest = self.burn_time + _BUSY_LEADS * burn[1] if is_busy else NEVER
+        is_busy = sum([track.is_followed for track in table.tracks]) >= _BUSY
+        ahead = 0.0 if is_busy else look_ahead(table.config, threat[1])
+        self._farthest = self.burn_time + max(_LEADS * burn[1], ahead)
+
+    def horizon(self, track: "Track") -> float:
+        """As far as the monitor will look for that track."""
+        table = self._table
+        span = track.follow_up.span(table, track) if track.follow_up and track.has_orbit else 0.0
+        return table.journal.time + max(span, look_ahead(table.config, self._threat[1]))
 
     def alerts_on(self, track: "Track", stop: float) -> "Job[bool]":
         forces, config, orbit = self._table.forces_for(track), self._table.config, track.orbit()
@@ -123,7 +130,7 @@ class _Leg:
         if not self._is_all_listed(track, stop):
             until = min(stop, self._farthest)
             last = max(last, (yield from self._last_suspect(track, orbit, listed, until)))
-        if last == -NEVER:
+        if last == -NEVER or stop <= self.spacecraft.state.time:
             return False
         stop = min(stop, last)
         orbit = yield from carry(forces, orbit, self.spacecraft.state.time)
@@ -169,63 +176,57 @@ class _Leg:
     def _last_suspect(
         self, track: "Track", orbit: Orbit, listed: "Sequence[Conjunction]", stop: float
     ) -> "Job[float]":
-        """The same for the other passes. Two vague ones, one at each node, end the walk."""
-        own, stride, forces = (
-            self.spacecraft.state,
-            same_pass_s(self._threat),
-            self._table.forces_for(track),
-        )
+        """The same for the other passes. Two vague ones in a row, one a node, end the walk."""
+        own, stride = self.spacecraft.state, same_pass_s(self._threat)
+        forces, self._paths = self._table.forces_for(track), (own, orbit.state)
         known = [self._threat[0]] if track is self._dodged else listed
         time, rate, last, vague = own.time, NEVER, -NEVER, 0
         for _ in range(MAX_STEPS):
             earlier, rate = rate, dot(*_relative(own, orbit.state, time))
             yield costs.BURN_STRIDE
-            if earlier < 0.0 <= rate:
-                tca = time - stride * rate / (rate - earlier)
-                if tca > stop + _OVERRUN * stride:
-                    break
+            tca = time - stride * rate / (rate - earlier) if earlier < 0.0 <= rate else NEVER
+            if tca < stop + _OVERRUN * stride:
                 same = [c for c in known if abs(to_seconds(c.tca_ns) - tca) < stride]
                 if same:
                     excess = self._excess(same[0].sigma_major_km * same[0].sigma_minor_km)
                 else:
-                    excess = yield from self._vagueness(forces, orbit, tca)
-                    last = time + _OVERRUN * stride if excess < 1.0 else last
-                if 1.0 < excess < NEVER:
-                    vague += 1 + (excess > _REFOCUSING)
+                    excess, is_suspect = yield from self._weigh(forces, orbit, tca)
+                    last = time + _OVERRUN * stride if is_suspect else last
+                if excess < NEVER and tca > orbit.state.time:
+                    vague = 0 if excess < 1.0 else vague + 1 + (excess > _REFOCUSING)
             if time > stop or vague >= 2:
                 break
             time += stride
         return last
 
-    def _vagueness(self, forces: "Forces", orbit: Orbit, time: float) -> "Job[float]":
-        """The `_excess` of a pass's ellipse; NEVER if the pass is too far off to matter."""
+    def _weigh(self, forces: "Forces", orbit: Orbit, time: float) -> "Job[tuple[float, bool]]":
+        """A pass's `_excess`, which is NEVER for a far one, and whether it might alert."""
         own, other = self.spacecraft.state, orbit.state
         position, velocity = propagate(own.position, own.velocity, time - own.time)
         offset, motion = _relative(own, other, time)
         axes = _plane(position, motion)
         ellipse = yield from self._ellipse(forces, orbit, time, axes)
-        excess, blur = self._excess(_area(ellipse)), _drift(own, time) + _drift(other, time)
-        sigma = sqrt(abs(ellipse[0] + ellipse[2]))
-        error = _GROWTH * self._error * (time - self.burn_time)
+        excess, sigma = self._excess(_area(ellipse)), sqrt(abs(ellipse[0] + ellipse[2]))
         radius = 1e-3 * self._table.config.hard_body_m
         radius += _SIGMAS * (_TILT * sigma + sqrt(spread(self.spacecraft.covariance, 0)))
-        if norm(cross(offset, unit(motion))) > radius + blur + _SIGMAS * (_WIDER * sigma + error):
-            return NEVER
+        reach = _SIGMAS * (_WIDER * sigma + _GROWTH * self._error * (time - self.burn_time))
+        reach += radius + _drift(own, time) + _drift(other, time)
+        if norm(cross(offset, unit(motion))) > reach:
+            return NEVER, False
         if excess >= 1.0:
-            return excess
+            return excess, False
         gains = miss_by_impulse(position, velocity, time - self.burn_time, axes)
         ellipse = combine(_WIDER**2, ellipse, self._error**2, products(gains, gains))
         yield costs.BURN_TIME
-        return (
-            excess if (yield from self._is_within(forces, other, time, ellipse, radius)) else NEVER
-        )
+        return excess, (yield from self._is_within(forces, time, ellipse, radius))
 
     def _is_within(
-        self, forces: "Forces", other: State, time: float, ellipse: "Vector", radius: float
+        self, forces: "Forces", time: float, ellipse: "Vector", radius: float
     ) -> "Job[bool]":
-        """Whether the true paths pass inside the ellipse. They cost a fifth of a search."""
-        own = yield from advance(forces, self.spacecraft.state, time)
-        offset, motion = _relative(own, (yield from advance(forces, other, time)), time)
+        """Whether the true paths pass inside the ellipse. They cost a third of a search."""
+        own = yield from advance(forces, self._paths[0], time)
+        self._paths = own, (yield from advance(forces, self._paths[1], time))
+        offset, motion = _relative(own, self._paths[1], time)
         turn = dot(offset, motion) / (dot(motion, motion) * seconds_per_radian(norm(own.position)))
         radius += norm(offset) * turn * turn  # the tide bends what is left of the way
         x, y = [dot(axis, offset) for axis in _plane(own.position, motion)]
