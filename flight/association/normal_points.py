@@ -12,7 +12,7 @@ from flight.maths import costs
 from flight.maths.lad import evaluate, lad_job
 from flight.maths.symmetric import inner
 from flight.maths.vector import add_scaled, dot, perpendiculars, unit
-from flight.sensing.sensor_errors import read_pose, sensor_partials
+from flight.sensing.sensor_errors import SETTLING_FRAMES, read_pose, sensor_partials, with_spin_of
 from flight.sensing.sightings import Sighting
 
 TYPE_CHECKING = False
@@ -33,6 +33,9 @@ def normal_points(
 ) -> "Job[tuple[list[Sighting], int]]":
     """The window's normal points in order of time, and how many detections they stand for."""
     sightings = window.all()
+    for index in range(min(SETTLING_FRAMES, len(sightings) - 1) - 1, -1, -1):
+        pose = with_spin_of(sightings[index].sensor, sightings[index + 1].sensor)
+        sightings[index] = Sighting(*(sightings[index][:6] + (pose,)))
     if len(sightings) < _FEWEST_TO_SMOOTH or not is_smooth:
         yield costs.SENSOR_PARTIALS * len(sightings)
         return [_as_point(sighting, aberration) for sighting in sightings], len(sightings)

@@ -3,7 +3,8 @@
 from math import log, sqrt
 
 from flight.association.follower import Follower
-from flight.maths.vector import dot, norm, subtract
+from flight.maths.vector import add_scaled, dot, norm, scale, subtract
+from flight.runtime.clock import NEVER
 from flight.runtime.storage import clear, doubles
 from flight.sensing.sensor_errors import read_pose
 from flight.sensing.sightings import Detections
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from flight.sensing.sightings import Exposures, Sighting
+
+    Match = tuple[float, float]  # a squared Mahalanobis distance, and its variance as an angle
 
 WINDOW = 16  # detections that are smoothed together
 LONGEST_GAP = 600.0  # s between two detections of one tracklet
@@ -27,6 +30,7 @@ _CLUTTER_VARIANCE = 1.2e-3
 _REAL, _FALSE, _FEWEST_REAL = 20.0, -6.0, 5
 TIDE = 4e-6  # 1/s^2: the strongest gravity gradient near the Earth
 _FASTEST = 20.0  # km/s between two objects that orbit the Earth
+_GRAVITY = 0.02  # km/s^2: the most by which their accelerations differ
 _RATE_UNKNOWN = 1e-3  # rad/s added to a new tracklet's sigma, so that its detections set the rate
 _SCATTER_GAIN = 0.1  # the scatter is that of about the last ten detections
 _BLINK = 3.5  # frame intervals, within which a tracklet coasts however vague it is
@@ -43,6 +47,10 @@ def bend_limit(turn_rate: float, closing_rate: float) -> float:
     return TIDE + 2.0 * turn_rate * (turn_rate + closing_rate)
 
 
+def _sharper(on_sky: "Match", in_space: "Match") -> "Match":
+    return in_space if in_space[1] < on_sky[1] else on_sky
+
+
 class Tracklet:
     """A slot that is free while `count` is 0. `track` is its owner, of which it knows nothing."""
 
@@ -50,7 +58,8 @@ class Tracklet:
         self.window = Detections(WINDOW, exposures)
         self.window_length = window_length
         self.direction = Follower(3)
-        self.distance = Follower(1)
+        # With a range, the place relative to the sensor: it moves straight, however near the pass.
+        self.offset = Follower(3)
         # Over the window: the sum and count of irradiance, then the sums of both image
         # diameters and their count.
         self.light = doubles(5)
@@ -78,9 +87,9 @@ class Tracklet:
     def extend(self, sighting: "Sighting") -> None:
         time, _, direction, _, variance, _, _ = sighting
         distance, total = self.direction.update(time, self.jerk, direction, variance)
+        distance, total = _sharper((distance, total), self._keep(sighting))
         self.scatter += _SCATTER_GAIN * (0.5 * distance - self.scatter)
         self.score = min(self.score + log(_CLUTTER_VARIANCE / total) - 0.5 * distance, 2.0 * _REAL)
-        self._keep(sighting)
         self._bound_jerks()
 
     def add_light(self, irradiance: float, major: float, minor: float) -> None:
@@ -109,10 +118,14 @@ class Tracklet:
         found = []
         for index, sighting in enumerate(sightings):
             total = variance + sighting.angle_variance
-            if (sighting.direction[0] - x) ** 2 > gate * total:
+            is_ranged = sighting.distance and self.ranges
+            if (sighting.direction[0] - x) ** 2 > (4.0 if is_ranged else 1.0) * gate * total:
                 continue
             offset = subtract(sighting.direction, expected)
-            distance = dot(offset, offset) / total + self._range_distance(sighting)
+            distance = dot(offset, offset) / total
+            if is_ranged:
+                in_space = self._match_in_space(sighting)
+                distance, total = _sharper((max(distance, in_space[0]), total), in_space)
             if distance < gate:
                 # The likelihood, so that a sure tracklet outbids a vague one.
                 found.append((distance + 2.0 * log(total), index))
@@ -135,6 +148,10 @@ class Tracklet:
         if unseen <= self.interval:
             return False
         limit = _CLUTTER_VARIANCE if unseen < _BLINK * self.interval else _LOST * self.variance
+        if self.ranges > 1:
+            distance = norm(self.offset.derivative(0))
+            if self.offset.predict(time, self._tide_jerk(distance))[1] < limit * distance**2:
+                return False
         return self.direction.predict(time, self.jerk)[1] > limit
 
     def is_window_due(self, time: float) -> bool:
@@ -156,23 +173,33 @@ class Tracklet:
         window = self.window
         return not self.is_window_due(0.5 * (window.time(0) + window.time(window.count - 1)))
 
-    def _keep(self, sighting: "Sighting") -> None:
-        time, _, _, distance, self.variance, range_variance, _ = sighting
-        if distance and self.ranges:
-            self.distance.update(time, self.range_jerk, (distance,), range_variance)
-        elif distance:
-            bend = min(_FASTEST * _FASTEST / distance, _FASTEST)
-            self.distance.start(time, (distance,), range_variance, _FASTEST, bend)
+    def _keep(self, sighting: "Sighting") -> "Match":
+        """Returns how well it matched in space."""
+        time, _, direction, distance, self.variance, range_variance, _ = sighting
+        in_space = 0.0, NEVER
+        if distance:
+            place, square = scale(distance, direction), distance * distance
+            variance = range_variance + square * self.variance
+            if self.ranges:
+                found = self.offset.update(time, self._tide_jerk(distance), place, variance)
+                in_space = found[0], found[1] / square
+            else:
+                self.offset.start(time, place, variance, _FASTEST, min(TIDE * distance, _GRAVITY))
         self.ranges += distance > 0.0
         self.window.append(sighting)
         self.count += 1
         self.missed, self.interval, self.seen = 0, time - self.seen, time
+        return in_space
 
-    def _range_distance(self, sighting: "Sighting") -> float:
-        if not (sighting.distance and self.ranges):
-            return 0.0
-        (expected,), variance = self.distance.predict(sighting.time, self.range_jerk)
-        return (sighting.distance - expected) ** 2 / (variance + sighting.range_variance)
+    def _match_in_space(self, sighting: "Sighting") -> "Match":
+        time, _, direction, distance, angle_variance, range_variance, _ = sighting
+        expected, variance = self.offset.predict(time, self._tide_jerk(distance))
+        miss, square = add_scaled(expected, -distance, direction), distance * distance
+        total = variance + range_variance + square * angle_variance
+        return dot(miss, miss) / total, total / square
+
+    def _tide_jerk(self, distance: float) -> float:
+        return TIDE * (norm(self.offset.derivative(1)) + distance * _RATE_UNKNOWN)
 
     def _bound_jerks(self) -> None:
         """Bound the third derivatives, as for straight relative motion with the tide added."""
@@ -182,11 +209,10 @@ class Tracklet:
         # An approaching object's turn rate grows as 1/range^2, which shows in the bend.
         growth = 2.0 * bend * bend / (turn + _NEAREST_PASS * bend + 1e-12)
         if self.ranges > 1:
-            distance, speed = (
-                abs(self.distance.derivative(0)[0]),
-                abs(self.distance.derivative(1)[0]),
-            )
-            growth = max(growth, 6.0 * turn * (speed / (distance + 1e-6)) ** 2)
+            place = self.offset.derivative(0)
+            distance = norm(place) + 1e-6
+            speed = abs(dot(place, self.offset.derivative(1))) / distance
+            growth = max(growth, 6.0 * turn * (speed / distance) ** 2)
             self.range_jerk = (3.0 * turn * turn + TIDE) * (
                 speed + distance * (turn + _RATE_UNKNOWN)
             )

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from flight.orbits.propagator import State
     from flight.sensing.sightings import Sighting
 
-_SHORT_TERM_SHARE = 0.3  # within a pass, gravity errs along the track nearly as much as across it
 _LARGE = 6.0  # a smaller squared residual is far from an outlier, and needs no excuse
 _FELT = 0.05  # of a point's sigma; a smaller platform error changes no result by 1%
 
@@ -41,7 +40,8 @@ class Sweep:
     def __init__(
         self, assumed: "Assumptions", state: "State", bordered: "Triangle", first: "Sighting"
     ) -> None:
-        self.arc = Arc(assumed.model.forces, state, bordered, _SHORT_TERM_SHARE)
+        forces = assumed.model.forces
+        self.arc = Arc(forces, state, bordered, forces.short_term_share)
         self.bordered, self._assumed = bordered, assumed
         self.equations, self.log_determinant, self.is_ranged = 0, 0.0, False
         self._sigmas: list[float] = []  # of its own biases

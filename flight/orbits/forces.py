@@ -33,7 +33,6 @@ _DRAG = 1100.0  # half a coefficient of 2.2, and metres to kilometres
 
 # What is left out, and for how many radians of the orbit each error stays the same.
 _HARMONICS_AT_SURFACE, _HARMONICS_MEMORY = 1.5e-7, 0.7  # km/s^2
-_HARMONICS_ALONG_TRACK = 0.04  # gravity nearly conserves energy, so little adds up this way
 _RADIATION_VARIATION, _RADIATION_MEMORY = 0.1, 1.0  # no object is a sphere, and most tumble
 _DRAG_VARIATION, _DRAG_MEMORY = 0.4, 2.0  # the day side is two or three times as dense
 
@@ -42,6 +41,9 @@ class Forces:
     """Accelerations beyond the central one. `degree` is that of the finest harmonic."""
 
     degree = 2
+    # Gravity nearly conserves energy, so only this share of its noise adds up along the track.
+    # Over the short term it errs that way nearly as much as across, which a fit must allow for.
+    along_track_share, short_term_share = 0.04, 0.3
 
     def __init__(self) -> None:
         self._place_bodies(0.0)
@@ -135,7 +137,7 @@ class Forces:
         gravity = pace * _HARMONICS_MEMORY * harmonics * harmonics
         isotropic = pace * _RADIATION_MEMORY * light * light
         along = (
-            _HARMONICS_ALONG_TRACK * gravity + pace * _DRAG_MEMORY * (_DRAG_VARIATION * air) ** 2
+            self.along_track_share * gravity + pace * _DRAG_MEMORY * (_DRAG_VARIATION * air) ** 2
         )
         return gravity + isotropic, along + isotropic
 

@@ -50,16 +50,16 @@ def step(forces: "Forces", state: State, time: float) -> "Job[Step]":
     """One step, no longer than `next_time` allows."""
     duration, radius = time - state.time, norm(state.position)
     turn_rate2 = (dot(state.velocity, state.velocity) + MU_EARTH / radius) / (radius * radius)
-    turned2, harmonics = duration * duration * turn_rate2, costs.harmonics(forces.degree)
+    turned2, dearer = duration * duration * turn_rate2, costs.harmonics(forces.degree)
     if turned2 < _SHORT_STEP:
         taken = _short_step(forces, state, time)
-        yield costs.SHORT_STEP + harmonics
+        yield costs.SHORT_STEP + dearer
         return taken
     kicks: tuple[tuple[Vector, Vector], ...] = ()
     for left in range(int(forces.degree * sqrt(0.5 * turned2) / _HALF_WAVE), -1, -1):
         state, latest = _long_step(forces, state, time - left * (time - state.time) / (left + 1))
         kicks = (kicks or latest)[0], latest[1]
-        yield costs.LONG_STEP + 2 * harmonics
+        yield costs.LONG_STEP + 2 * dearer
     yield int(costs.PLACE_BODIES * min(2.0, abs(duration) / SKY_INTERVAL))
     return state, kicks
 

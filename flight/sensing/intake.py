@@ -8,7 +8,7 @@ from flight.runtime.clock import NEVER, to_seconds
 from flight.runtime.storage import remove_rows
 from flight.sensing.platform import Platform
 from flight.sensing.sensor import conjugate, rotate, sensor_attitude, sensor_direction
-from flight.sensing.sensor_errors import POSE_SIZE, annual_aberration, pack_pose
+from flight.sensing.sensor_errors import POSE_SIZE, SETTLING_FRAMES, annual_aberration, pack_pose
 from flight.sensing.sightings import Sighting, Sightings
 from flight.sensing.validation import check_detection, check_frame, check_stars
 
@@ -27,6 +27,7 @@ _LONGEST_LATENCY = 10.0  # s by which a frame may lag the ticks
 _ABERRATION_LASTS = 3600.0  # s in which the annual aberration changes by 0.015 arcsec
 _LONGEST_CHORD = 300.0  # s between two attitudes that give a rate
 _STEADY = 0.3  # the change of that rate, over its size, beyond which the camera steps and stares
+_SLIGHT_SPIN = 1e-5  # rad/s, which turns by 0.1 arcsec in a clock offset of 50 ms
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -48,6 +49,7 @@ class Intake:
         self._pose = b""
         self._chord: Vector | None = None
         self._spin: Vector = _STILL
+        self._is_steady, self._unsteady = True, 0  # and the frames with stars since it last was
 
     def submit(self, frame: "Frame") -> bool:
         journal, platform = self._journal, self.platform
@@ -86,6 +88,11 @@ class Intake:
         if problem:
             self._journal.refusal(problem)
             return False
+        # Just after a slew the spin is not known yet, and the clock's offset acts through it.
+        # Only a longer run of such frames shows a camera that stares between its steps.
+        self._unsteady = 0 if self._is_steady else self._unsteady + 1
+        if 0 < self._unsteady <= SETTLING_FRAMES:
+            return True
         self.stars = [(self._sighting(s, 0.0, 0.0), unit(s.catalog_direction)) for s in named.stars]
         return True
 
@@ -113,6 +120,8 @@ class Intake:
             self._follow_spin(
                 sensor_attitude(pointing, conjugate(self._pointing)), time - self._time
             )
+        else:
+            self._chord, self._spin, self._is_steady = None, _STILL, False
         if abs(time - self._aberration_time) > _ABERRATION_LASTS:
             self.aberration, self._aberration_time = annual_aberration(time), time
         lever_arm = rotate(frame.attitude, config.lever_arm_m)
@@ -125,8 +134,9 @@ class Intake:
     def _follow_spin(self, turn: "Quaternion", elapsed: float) -> None:
         """The angular velocity, from the latest turn if the one before was alike."""
         chord = scale((2.0 if turn[0] > 0.0 else -2.0) / max(elapsed, 1e-3), turn[1:])
-        is_steady = norm(subtract(chord, self._chord or chord)) < _STEADY * norm(chord)
-        self._chord, self._spin = chord, chord if is_steady else _STILL
+        change = norm(subtract(chord, self._chord or chord))
+        self._is_steady = change < _STEADY * norm(chord) + _SLIGHT_SPIN
+        self._chord, self._spin = chord, chord if self._is_steady else _STILL
 
     def _enqueue(self, frame: "Frame") -> None:
         journal, light = self._journal, self._light

@@ -29,6 +29,7 @@ TERMS, ANNUAL, CLOCK, RANGE_BIAS = 12, 9, 10, 11
 
 # The sensor's attitude, then its angular velocity and the platform's velocity in GCRF.
 _POSE, POSE_SIZE = "<4f6h", 28
+SETTLING_FRAMES = 2  # after a slew, before two turns of the attitude can agree on a spin
 # The clock's partials on the two axes across the direction, the platform's velocity, and each
 # axis's partials by the misalignment; then in single bytes those by terms 3 to 9. The clock's hold
 # only the turning of the attitude: the rest depends on the object's orbit.
@@ -46,6 +47,11 @@ def pack_pose(attitude: "Sequence[float]", spin: "Vector", velocity: "Vector") -
     return pack(
         _POSE, *(tuple(attitude) + _steps(spin, _SPIN_STEP) + _steps(velocity, _SPEED_STEP))
     )
+
+
+def with_spin_of(pose: bytes, later: bytes) -> bytes:
+    """For a frame whose own spin was not known; any other is returned as it is."""
+    return pose if any(pose[16:22]) else pose[:16] + later[16:22] + pose[22:]
 
 
 def read_pose(sensor: bytes) -> "tuple[float, ...]":

@@ -33,6 +33,7 @@ TRANSIENT = True  # the bundle frees this code after use
 
 _MOST_LOOKS = 8
 _MOST_SPELLS = 24  # the latest, which tell the most
+_LEAST_GAIN = 0.1  # a look that shortens the ellipse by under 5% is not worth the slew
 _HALF_LOOK = 30.0  # s between samples; so far, straight relative motion errs by 0.03 degrees
 _MARGIN = 30.0  # km beyond the shadow and the limb: the penumbra, and two-body sampling
 _FIELD_SIGMAS = 2.5  # that must fit in half the field, which then holds the object 99% of the time
@@ -46,7 +47,7 @@ def plan_looks(table: "TrackTable", track: "Track") -> "Job[bytes]":
     """The best looks before its most pressing encounter, packed."""
     config, now, ephemeris = table.config, table.journal.time, table.assets[0]
     ahead = [c for c in track.conjunctions.all() if to_seconds(c.tca_ns) > now]
-    if not (ahead and ephemeris.count):
+    if not (ahead and ephemeris.count) or (ahead[0].verdict == "clear" and track.observations):
         return b""
     conjunction, forces = ahead[0], table.forces_for(track)
     tca = to_seconds(conjunction.tca_ns)
@@ -115,7 +116,7 @@ class _Survey:
         for removed, packed in sorted(scored, reverse=True)[:_MOST_LOOKS]:
             look = unpack_fields(Pointing, packed, 0)[0]
             look.gain = min(1.0, removed / whole)
-            looks += pack_fields(look)
+            looks += pack_fields(look) if look.gain > _LEAST_GAIN else b""
         return looks
 
     def _score(
