@@ -2,7 +2,7 @@
 
     python benchmarks/avoidance.py [CASE ...]
 
-Prints the table of docs/avoid.md, and exits 1 if a burn fails or costs over 1.1 times the optimum.
+Prints the table of docs/avoid.md, and exits 1 if a burn fails or costs too much.
 The sensor is perfect, and declared so: otherwise one pass raises no alert a revolution ahead.
 """
 
@@ -33,7 +33,9 @@ from sim.stage import Truth, build_truth, record
 from sim.truth import Manoeuvre
 
 LIMIT = 1e-6
-MOST_RATIO = 1.1
+# Over the optimum, which only reaches the limit. The onboard burn also ends the alert, with margin
+# for its execution error, and may cost three times that again to clear the encounter.
+MOST_GROUND, MOST_ONBOARD = 1.1, 4.5
 NOTICE_NS = 30 * SECOND_NS
 _REPORT_KM = 100
 
@@ -103,6 +105,7 @@ class Flown:
     delta_v_m_s: float
     true_miss_m: float
     soon: float
+    soon_verdict: str
     last: float
     last_verdict: str
 
@@ -117,12 +120,12 @@ class Trial:
     ground: Flown
 
     def passes(self, hard_body_m: float) -> bool:
-        return all(
-            flown.delta_v_m_s <= MOST_RATIO * self.optimum_m_s
+        return self.onboard.soon_verdict != "alert" and all(
+            flown.delta_v_m_s <= most * self.optimum_m_s
             and flown.true_miss_m > hard_body_m
             and flown.last < LIMIT
             and flown.last_verdict == "clear"
-            for flown in (self.onboard, self.ground)
+            for flown, most in ((self.onboard, MOST_ONBOARD), (self.ground, MOST_GROUND))
         )
 
 
@@ -226,7 +229,9 @@ def _flown(case: Case, before: Truth, burn: dict[str, Any], seed: int) -> Flown:
     history = drive(session, frames, truth.ephemerides, [soon_ns], flush_samples=True)
     soon, last = (_report(view, before) for view in (history.samples[0].view, history.final))
     miss_m = 1e3 * true.approach.miss_km
-    return Flown(burn["delta_v_m_s"], miss_m, soon.probability, last.probability, last.verdict)
+    return Flown(
+        burn["delta_v_m_s"], miss_m, soon.probability, soon.verdict, last.probability, last.verdict
+    )
 
 
 def _emptied(frame: Any) -> Any:
@@ -275,7 +280,7 @@ def main(names: list[str]) -> int:
         for adviser, flown in (("onboard", found.onboard), ("ground", found.ground)):
             print(
                 f"| {shared} | {adviser} | {flown.delta_v_m_s / found.optimum_m_s:.3f} | "
-                f"{flown.true_miss_m:,.0f} m | {flown.soon:.1e} | "
+                f"{flown.true_miss_m:,.0f} m | {flown.soon:.0e}, {flown.soon_verdict} | "
                 f"{flown.last:.0e}, {flown.last_verdict} |",
                 flush=True,
             )
