@@ -40,7 +40,10 @@ def issue_warnings(scenario: Scenario, truth: Truth, seed: int, folder: Path) ->
         cdm = ground.message(lead_s, stream(seed, "warning", str(number)))
         path = folder / PATTERN.replace("[1-8]", str(number))
         write_cdm(path, cdm, path.stem, probability_2d=cdm_plane(cdm).probability)
-        cdms.append(replace(read_cdm(path), secondary=cdm.secondary))
+        read = read_cdm(path)
+        # The writer leaves out the ratios, and whether the object can manoeuvre.
+        secondary = replace(cdm.secondary, orbit=read.secondary.orbit)
+        cdms.append(replace(read, secondary=secondary))
     return cdms
 
 

@@ -69,7 +69,9 @@ def _decision(loop: Json) -> str:
         words += f" ({decision['doubt']})"
     if decision["ellipse"]:
         words += f": {_ellipse(decision['ellipse'])}"
-    return words + (f", {loop['shrink']:.1f} times shorter" if loop["shrink"] else "")
+    return words + (
+        f"; the CDM's long axis is {loop['shrink']:.1f} times that" if loop["shrink"] else ""
+    )
 
 
 def _ellipse(ellipse: Json) -> str:
