@@ -21,7 +21,7 @@ def packed_size(size: int) -> int:
     return size * (size + 1) // 2
 
 
-def packed_rows(values: "array[float]", size: int, at: int = 0) -> "list[array[float]]":
+def packed_rows(values: "Any", size: int, at: int = 0) -> "list[Any]":
     return [values[at + packed_size(i) : at + packed_size(i + 1)] for i in range(size)]
 
 

@@ -1,8 +1,10 @@
 """What a snapshot holds, after its header.
 
-Format 2, little-endian: the whole Config as a packet's data; the monitor's time and counters; the
-calibration; the fixed sources; each ephemeris; and each track. Detections not yet smoothed are not
-kept: after a reset each object is picked up again by its orbit.
+Format 3, little-endian: the whole Config as a packet's data; the monitor's time and counters; the
+calibration; the fixed sources; the platform's states and fitted orbit; each asset's ephemeris; and
+each track, with its ground warnings. Detections not yet smoothed are not kept: after a reset each
+object is picked up again by its orbit. Format 2 has a shorter Config, and no plan, fitted orbit or
+warnings.
 """
 
 from struct import pack
@@ -19,8 +21,9 @@ if TYPE_CHECKING:
     from flight.monitor import Monitor
     from flight.tracking.track import Track
 
-VERSION = 2
+VERSION = 3
 MONITOR, SENSOR, TRACK = "<q8I", "<d3IH", "<3I5B2d"
+PLATFORM, FOLLOW_UP = "<3B", "<3Bd"
 COUNTERS = (
     "frames_accepted",
     "frames_refused",
@@ -50,13 +53,26 @@ def records(monitor: "Monitor") -> "Iterator[tuple[Any, ...]]":
         calibration.widest,
         sources.values,
     )
-    for ephemeris in table.assets:
+    own = table.assets[0]
+    fitted = own.fitted.values if own.fitted else b""
+    yield pack(PLATFORM, own.capacity, bool(own.fitted), own.count), own.values, fitted
+    for ephemeris in table.assets[1:]:
         yield bytes((ephemeris.count,)), ephemeris.values
     for track in table.tracks:
         counts = track.number, track.catalog_number, track.observations
         sizes = track.points.count, track.conjunctions.count, track.asset, track.has_orbit
         rest = DOUBTS.index(track.doubt), track.noise, track.reduced_chi_square
-        yield (pack(TRACK, *(counts + sizes + rest)),) + (buffers_of(track) if track.number else ())
+        held = buffers_of(track) + _follow_up(track.follow_up) if track.number else ()
+        yield (pack(TRACK, *(counts + sizes + rest)),) + held
+
+
+def _follow_up(follow_up: "Any") -> "tuple[bytes, ...]":
+    if not follow_up:
+        return (pack(FOLLOW_UP, 0, 0, 0, 1.0),)
+    prior, pending = follow_up.prior, follow_up.pending
+    flags = follow_up.is_precise, bool(prior), bool(pending)
+    head = pack(FOLLOW_UP, *(flags + (prior.widening if prior else 1.0,)))
+    return (head,) + tuple([each.packed for each in (prior, pending) if each])
 
 
 def buffers_of(track: "Track") -> "tuple[Any, ...]":

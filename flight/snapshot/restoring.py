@@ -2,16 +2,27 @@
 
 from struct import calcsize, unpack
 
-from flight.records.codec import pack_fields
+from flight.orbits.ephemeris import EPHEMERIS_POINTS
+from flight.records.codec import end_of, pack_fields, unpack_fields
+from flight.records.inputs import GroundWarning
 from flight.records.outputs import DOUBTS
 from flight.snapshot import format_1
-from flight.snapshot.contents import COUNTERS, MONITOR, SENSOR, TRACK, buffers_of
+from flight.snapshot.contents import (
+    COUNTERS,
+    FOLLOW_UP,
+    MONITOR,
+    PLATFORM,
+    SENSOR,
+    TRACK,
+    buffers_of,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from flight.monitor import Monitor
+    from flight.orbits.ephemeris import Ephemeris
     from flight.tracking.track import Track
 
 TRANSIENT = True  # the bundle frees this code after use
@@ -28,7 +39,9 @@ def restore(file: "Any", version: int, monitor: "Monitor") -> None:
         setattr(journal, name, value)
     if version > 1:
         _restore_sensor(file, monitor)
-    for ephemeris in table.assets:
+    if version > 2:
+        _restore_platform(file, table.assets[0])
+    for ephemeris in table.assets[version > 2 :]:
         ephemeris.count = min(file.read(1)[0], ephemeris.capacity)
         file.readinto(ephemeris.values)
     if journal.frames_accepted:
@@ -62,6 +75,40 @@ def _restore_sensor(file: "Any", monitor: "Monitor") -> None:
     calibration.configure(monitor.config)
 
 
+def _restore_platform(file: "Any", ephemeris: "Ephemeris") -> None:
+    capacity, is_fitted, count = _read(file, PLATFORM)
+    ephemeris.enlarge(min(capacity, EPHEMERIS_POINTS))
+    ephemeris.count = min(count, ephemeris.capacity)
+    file.readinto(ephemeris.values)
+    if is_fitted:
+        from flight.estimation.own_orbit import OwnOrbit
+
+        ephemeris.fitted = OwnOrbit()
+        file.readinto(ephemeris.fitted.values)
+
+
+def _restore_follow_up(file: "Any", track: "Track", catalog_number: int) -> None:
+    is_precise, has_prior, has_pending, widening = _read(file, FOLLOW_UP)
+    if not (is_precise or has_prior or has_pending):
+        return
+    from flight.tracking.follow_up import FollowUp
+
+    follow_up = FollowUp()
+    follow_up.is_precise = bool(is_precise)
+    if has_prior:
+        follow_up.prior = prior = _read_prior(file)
+        prior.widening = widening
+    if has_pending:
+        follow_up.pending = _read_prior(file)
+    track.take_up(follow_up, catalog_number)
+
+
+def _read_prior(file: "Any") -> "Any":
+    from flight.estimation.ground_prior import GroundPrior
+
+    return GroundPrior(unpack_fields(GroundWarning, file.read(end_of(GroundWarning)), 0)[0])
+
+
 def _restore_track(file: "Any", version: int, monitor: "Monitor", track: "Track") -> None:
     number, catalog_number, observations, points, count, asset, has_orbit, *rest = _read(
         file, TRACK
@@ -75,6 +122,8 @@ def _restore_track(file: "Any", version: int, monitor: "Monitor", track: "Track"
     else:  # that format has a flag for "has a fit" in place of the asset
         format_1.read_track(file, track, points, asset, monitor._table.model)
         asset = 0
+    if version > 2:
+        _restore_follow_up(file, track, catalog_number)
     for index in range(track.points.count or 1):
         if not abs(track.points.time(index)) < _LATEST > abs(track.epoch()):
             raise ValueError

@@ -21,6 +21,10 @@ _MAGIC, HEADER = b"LKOT", "<4sHI"
 _LARGEST = 1 << 21  # bytes; 256 tracks take four fifths of it
 
 
+class _Format2Config(Config):
+    PACKED = 32
+
+
 class Snapshots:
     """The slots are the files `prefix` + "0" and "1". `opener` may stand in for `open`."""
 
@@ -79,7 +83,7 @@ class Snapshots:
 
 def _read_monitor(file: "Any") -> Monitor:
     version = unpack(HEADER, file.read(calcsize(HEADER)))[1]
-    record = FullConfig if version > 1 else Config
+    record = (Config, _Format2Config, FullConfig)[version - 1]
     monitor = Monitor(unpack_fields(record, file.read(end_of(record)), 0)[0])
     # Only now, so that it borrows the monitor's working room, and leaves no hole in its storage.
     from flight.snapshot.restoring import restore

@@ -50,7 +50,7 @@ class FollowUp:
 
     def prepare(self, table: "TrackTable", track: "Track") -> "Job[bool]":
         """Before a fit. Returns True where that must wait."""
-        if not (self.pending or (self.prior and not track.has_orbit)):
+        if not (self.pending or self.prior):
             return False
         from flight.tracking.warnings import follow_warning
 

@@ -30,7 +30,7 @@ def test_an_alert_comes_with_advice_and_a_miss_with_none(scene, shared_data):
     assert parse_utc(burn["utc"]) - parse_utc(hit["time_utc"]) == 30 * SECOND_NS
     assert 0.5 < burn["delta_v_m_s"] < 2.0  # some 35 m in half a minute, for a perfect sensor
     uncalibrated = scene("leo-hit", "cpython")["conjunctions"][0]["advice"]["burn"]
-    assert 1.0 < uncalibrated["delta_v_m_s"] / burn["delta_v_m_s"] < 3.0  # as its ellipse is wider
+    assert 1.0 < uncalibrated["delta_v_m_s"] / burn["delta_v_m_s"] < 6.0  # it is sized to clear
     assert scene("leo-miss", "cpython")["conjunctions"][0]["advice"] is None
     assert hit["tracks"][0]["object"] is None
 
