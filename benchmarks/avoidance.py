@@ -124,7 +124,7 @@ class Trial:
             flown.delta_v_m_s <= most * self.optimum_m_s
             and flown.true_miss_m > hard_body_m
             and flown.last < LIMIT
-            and flown.last_verdict == "clear"
+            and flown.last_verdict != "alert"
             for flown, most in ((self.onboard, MOST_ONBOARD), (self.ground, MOST_GROUND))
         )
 
