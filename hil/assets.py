@@ -1,6 +1,8 @@
 """Chooses the points of a protected spacecraft's ephemeris that the monitor should hold."""
 
-from math import ceil, sqrt
+from collections.abc import Iterator
+from itertools import pairwise
+from math import ceil, hypot, sqrt
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ground.time import SECOND_NS
 _NAVIGATION_SIGMA_M = Config().platform_sigma_m
 _ELEMENTS_SIGMAS = (1.0, 0.001)  # km and km/s: a fresh TLE's usual error
 _INTERVALS = 12  # in the look-ahead; the other points are for its two ends and for manoeuvres
+_LONGEST_BURN_NS = 120 * SECOND_NS  # a gap over which the earlier segment can be extrapolated
 _FAR_INTERVALS = 4  # of those, for what lies past `look_ahead_revolutions`, where errors are larger
 
 
@@ -44,6 +47,11 @@ class AssetFeed:
         fresh = [time for time in times if time not in self._sent]
         self._sent = set(times)
         return [self._point(time) for time in fresh if self.number or time > now_ns]
+
+    def offer_again(self, point: AssetState) -> None:
+        """The monitor had no room for it yet."""
+        self._sent.discard(point.time_ns)
+        self._due_ns = self._origin_ns
 
     def look_ahead_ns(self, now_ns: int) -> int:
         """How far ahead the monitor seeks this asset's encounters with every track."""
@@ -91,6 +99,8 @@ class AssetFeed:
     def _point(self, time_ns: int) -> AssetState:
         position, velocity = self.ephemeris.state(time_ns)
         sigma_position, sigma_velocity = state_sigmas(self.ephemeris, time_ns, self._config)
+        if not (self.number or sigma_position):
+            sigma_position, sigma_velocity = self._sigmas_after_burns(time_ns)
         return AssetState(
             asset=self.number,
             time_ns=time_ns,
@@ -99,6 +109,30 @@ class AssetFeed:
             sigma_position_km=sigma_position,
             sigma_velocity_km_s=sigma_velocity,
         )
+
+    def _sigmas_after_burns(self, time_ns: int) -> tuple[float, float]:
+        """A plan with no covariance does not make its burns exact.
+
+        Each error is flown straight: as it is taken on every axis, the monitor adds the drift.
+        """
+        config = self._config
+        position, velocity = config.platform_sigma_m / 1e3, config.platform_sigma_m_s / 1e3
+        for burn_ns, size in _burns(self.ephemeris):
+            if self._origin_ns <= burn_ns <= time_ns:
+                error = config.burn_error * size
+                position = hypot(position, error * (time_ns - burn_ns) / SECOND_NS)
+                velocity = hypot(velocity, error)
+        return position, velocity
+
+
+def _burns(ephemeris: Ephemeris) -> Iterator[tuple[int, float]]:
+    """The time and size, in km/s, of the step in velocity where one segment meets the next."""
+    segments = ephemeris.segments if isinstance(ephemeris, TabulatedEphemeris) else ()
+    for before, after in pairwise(segments):
+        start = np.array([after.start_ns])
+        if after.start_ns - before.stop_ns <= _LONGEST_BURN_NS:
+            (step,) = after.interpolate(start)[0] - before.interpolate(start)[0]
+            yield int(after.start_ns), float(np.linalg.norm(step[3:]))
 
 
 def state_sigmas(ephemeris: Ephemeris, time_ns: int, config: Config) -> tuple[float, float]:

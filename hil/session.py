@@ -33,6 +33,7 @@ from flight.records.outputs import (
     Status,
     TrackReport,
 )
+from flight.sensing.validation import check_asset
 from ground.ephemeris import Ephemeris
 from ground.errors import InputError, NoSolutionError
 from ground.formats.tle import ElementSet
@@ -89,7 +90,9 @@ class Session(ABC):
         )
         self.unwatched: dict[str, str] = {}
         self._watch_list: dict[str, ElementSet] = {}
+        self.off_plan_ns: int | None = None
         self._plan: AssetFeed | None = None
+        self._is_checking_warning = False
         self._renewal_ns: int | None = None
         self.time_ns: int | None = None
 
@@ -105,15 +108,15 @@ class Session(ABC):
     def plan(self, ephemeris: Ephemeris | None) -> None:
         """Keep the platform's planned ephemeris uplinked, in place of any other. None drops it.
 
-        Each burn must start a segment, as in an OEM.
+        Each burn should start a segment, as in an OEM. Where the monitor finds that the plan is
+        not being flown it is dropped, and `off_plan_ns` says when.
         """
         if self._plan:
             self._apply(messages.ClearAsset(asset=0))
             held = self.spacecraft_states[0]
             self.spacecraft_states[0] = deque(each for each in held if isinstance(each, Frame))
         self._plan = AssetFeed(0, ephemeris, self.config) if ephemeris else None
-        if self.time_ns is not None:
-            self._refresh_assets(self.time_ns)
+        self._refresh_plan()
 
     def warn(self, warning: GroundWarning) -> bool:
         """Uplink a warning now, after at least one frame. False if it is refused at once.
@@ -121,8 +124,9 @@ class Session(ABC):
         A Refusal event says why. One may also come some steps after it was taken.
         """
         is_taken = self._apply(warning)
-        if is_taken:  # renewed elements would displace the better orbit
-            self._watch_list.pop(str(warning.catalog_number), None)
+        if is_taken:
+            self._is_checking_warning = True
+            self._watch_list.pop(str(warning.catalog_number), None)  # it is the better orbit
         return is_taken
 
     def watch(self, element_sets: Iterable[ElementSet]) -> None:
@@ -169,7 +173,12 @@ class Session(ABC):
 
     def run(self, max_steps: int | None = None) -> list[Message]:
         first = len(self.events)
-        busy = self._run(_MOST_STEPS if max_steps is None else max_steps)
+        last_step = self.steps + (_MOST_STEPS if max_steps is None else max_steps)
+        busy = self._run(last_step - self.steps)
+        self._drop_plan_if_refused(self.events[first:])
+        self._is_checking_warning &= busy
+        if self._refresh_plan():  # only now has the monitor let go of the points that have passed
+            busy = self._run(max(last_step - self.steps, 0))
         if busy and max_steps is None:
             raise NoSolutionError(f"the monitor was still busy after {_MOST_STEPS:,} steps")
         return self.events[first:]
@@ -209,16 +218,38 @@ class Session(ABC):
 
     def _refresh_assets(self, time_ns: int) -> None:
         self.time_ns = time_ns
-        for feed in filter(None, (self._plan, *self.assets)):
+        for feed in self.assets:
             for point in feed.points_due(time_ns):
-                if not self._apply(point):
+                if not self._send_point(point):
                     name, time = feed.ephemeris.name, format_utc(point.time_ns)
-                    what = f"state of asset {name}" if feed.number else f"planned state of {name}"
-                    raise InputError(f"the monitor refused the {what} at {time}")
-                held = sorted(
-                    [*self.spacecraft_states[feed.number], point], key=attrgetter("time_ns")
-                )
-                self.spacecraft_states[feed.number] = deque(held, EPHEMERIS_POINTS)
+                    raise InputError(f"the monitor refused the state of asset {name} at {time}")
+
+    def _refresh_plan(self) -> bool:
+        """A plan goes on from the latest fix. Returns whether any point was due."""
+        feed, held = self._plan, self.spacecraft_states[0]
+        if not (feed and held):
+            return False
+        points = feed.points_due(held[0].time_ns)
+        for point in points:
+            if check_asset(point):
+                raise InputError(f"the plan's state at {format_utc(point.time_ns)} is out of range")
+            if not self._send_point(point):
+                feed.offer_again(point)
+        return bool(points)
+
+    def _drop_plan_if_refused(self, events: Sequence[Message]) -> None:
+        """The same reason is given for a warning, so it counts only while none is being checked."""
+        is_refused = any(isinstance(e, Refusal) and e.reason == "inconsistent" for e in events)
+        if is_refused and self._plan and not self._is_checking_warning:
+            self.off_plan_ns = self.time_ns
+            self.plan(None)
+
+    def _send_point(self, point: AssetState) -> bool:
+        if not self._apply(point):
+            return False
+        held = sorted([*self.spacecraft_states[point.asset], point], key=attrgetter("time_ns"))
+        self.spacecraft_states[point.asset] = deque(held, EPHEMERIS_POINTS)
+        return True
 
 
 class DirectSession(Session):

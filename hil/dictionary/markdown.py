@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from flight.link.messages import VERSION
 from flight.link.packets import HEADER_SIZE
-from flight.link.version_1 import NEAREST_DOUBTS
+from flight.link.version_1 import NEAREST_DOUBTS, NEAREST_REFUSALS
 from hil.dictionary.records import EPOCH, Field, Record, commands, telemetry
 
 _INTRODUCTION = f"""\
@@ -43,14 +43,14 @@ the container `Detection` decodes each piece of it. So it is with `NamedStars` a
 ## Versions
 
 A version adds packets and names, and changes none. A ground of [version 1](link.md#versions) is
-sent no packet whose "since" is 2, and is told these doubts by the nearest name that it has:
+sent no packet whose "since" is 2, and is told these doubts and refusals by its nearest name:
 """
 
 
 def to_markdown() -> str:
     sections = {"Commands": commands(), "Telemetry": telemetry()}
-    doubts = [(f"`{new}`", f"`{old}`") for new, old in NEAREST_DOUBTS.items()]
-    blocks = [_INTRODUCTION.rstrip(), _table(("doubt", "in version 1"), doubts)]
+    names = [(f"`{new}`", f"`{old}`") for new, old in (NEAREST_DOUBTS | NEAREST_REFUSALS).items()]
+    blocks = [_INTRODUCTION.rstrip(), _table(("name", "in version 1"), names)]
     for title, records in sections.items():
         rows = [(f"0x{r.apid:03X}", _link(r), _size(r), str(r.since), r.summary) for r in records]
         blocks += [f"## {title}", _table(("APID", "packet", "size", "since", "purpose"), rows)]

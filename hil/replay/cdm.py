@@ -1,25 +1,15 @@
 """A Conjunction Data Message for each alert, from what the monitor knew when it last stood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from flight.maths.jobs import finish
-from flight.maths.triangle import leading_block
-from flight.orbits.ephemeris import EPHEMERIS_POINTS, Ephemeris
-from flight.orbits.forces import Forces
-from flight.orbits.variational import carry
-from flight.records.config import Config
-from flight.records.inputs import AssetState, Frame
 from flight.records.outputs import Alert, Conjunction
-from flight.runtime.clock import to_seconds
-from flight.runtime.journal import Journal
-from flight.sensing.intake import Intake
 from ground.errors import FilePath
 from ground.formats import Cdm, CdmObject, write_cdm
-from ground.orbits.orbit import Orbit
 from ground.time import format_time, format_utc
-from hil.replay.result import SAME_ENCOUNTER_NS, AlertRecord, ReplayResult, onboard_orbit
+from hil.replay.encounter import orbits_at_tca
+from hil.replay.result import SAME_ENCOUNTER_NS, AlertRecord, ReplayResult
 from hil.session import Session, View
 
 __all__ = ["AlertLog", "alert_cdm", "write_cdms"]
@@ -76,35 +66,18 @@ def write_cdms(folder: FilePath, result: ReplayResult, *, xml: bool = False) -> 
 def alert_cdm(record: AlertRecord, result: ReplayResult) -> Cdm:
     """The protected spacecraft and the track at the closest approach, as the monitor had them."""
     alert, label = record.conjunction, result.object_label(record.track)
-    ours, theirs = _orbits_at_tca(record, result.config)
+    ours, theirs, gravity = orbits_at_tca(record, result.config)
     spacecraft = result.assets[alert.asset - 1] if alert.asset else "PLATFORM"
     return Cdm(
         path="",
         tca_ns=alert.tca_ns,
-        primary=CdmObject(spacecraft, f"ASSET-{alert.asset}", ours),
-        secondary=CdmObject(f"TRACK {alert.track}", label or f"TRACK-{alert.track}", theirs),
+        primary=CdmObject(spacecraft, f"ASSET-{alert.asset}", ours, gravity_model=gravity),
+        secondary=CdmObject(
+            f"TRACK {alert.track}", label or f"TRACK-{alert.track}", theirs, gravity_model=gravity
+        ),
         hard_body_m=result.config.hard_body_m,
         created_ns=record.time_ns,
     )
-
-
-def _orbits_at_tca(record: AlertRecord, config: Config) -> list[Orbit]:
-    """By the monitor's own propagator, so that the message holds the monitor's ellipse."""
-    ephemeris, tca_ns = _held_ephemeris(record.spacecraft_states, config), record.conjunction.tca_ns
-    tca = to_seconds(tca_ns)
-    ours = ephemeris.orbit(ephemeris.index_at(tca), config.area_to_mass_m2_kg)
-    flown = [finish(carry(Forces(), orbit, tca)) for orbit in (ours, onboard_orbit(record.track))]
-    return [
-        Orbit(tca_ns, state.position, state.velocity, leading_block(covariance, 6))
-        for state, covariance in flown
-    ]
-
-
-def _held_ephemeris(states: Sequence[Frame | AssetState], config: Config) -> Ephemeris:
-    ephemeris, sigmas = Ephemeris(EPHEMERIS_POINTS), Intake(config, Journal()).sigmas
-    for each in states:
-        ephemeris.add(to_seconds(each.time_ns), each.position_km, each.velocity_km_s, sigmas(each))
-    return ephemeris
 
 
 def _comments(record: AlertRecord) -> Iterator[str]:

@@ -21,7 +21,7 @@ _CAUSES = {
     "encounter",
     "inconsistent": "it is inconsistent with the sensor's own detections of the object",
     "table-full": "the monitor has no free track: see max_tracks",
-    "out-of-range": "its object's orbit, or a value in it, is outside what the monitor takes",
+    "out-of-range": "its encounter is over 7 days ahead, or its object's orbit is out of range",
     "not-finite": "a value is not a finite number",
 }
 

@@ -36,11 +36,13 @@ def coverage_notes(feed: AssetFeed, now_ns: int) -> Iterator[str]:
         )
 
 
-def plan_notes(plan: Ephemeris, now_ns: int) -> Iterator[str]:
-    if plan.stop_ns <= now_ns:
+def plan_notes(plan: Ephemeris, now_ns: int, off_plan_ns: int | None) -> Iterator[str]:
+    if off_plan_ns is not None:
+        yield f"The plan was dropped at {format_utc(off_plan_ns)}: the fixes show it was not flown."
+    elif plan.stop_ns <= now_ns:
         yield f"The plan ends at {format_utc(plan.stop_ns)}, and says nothing of what is ahead."
     elif plan.covariance(plan.stop_ns) is None:
-        yield "The plan has no covariance: its points take platform_sigma_m and platform_sigma_m_s."
+        yield "The plan has no covariance: it is trusted as a fix is, but for each burn's error."
 
 
 def watch_notes(listed: WatchList, cdms: Sequence[GroundCdm], hard_body_m: float) -> Iterator[str]:

@@ -15,7 +15,7 @@ from hil.replay.inputs import Inputs, load_inputs
 from hil.replay.notes import coverage_notes, log_notes, plan_notes, watch_notes
 from hil.replay.result import RefusedRows, ReplayResult
 from hil.replay.sensor_log import SensorLog
-from hil.replay.warning_feed import LATE_REFUSALS, WarningFeed
+from hil.replay.warning_feed import WarningFeed
 from hil.session import Session, open_session
 from hil.targets import DEFAULT_BAUD
 
@@ -103,20 +103,19 @@ def _play(
         feed.send_due(exposure.frame.time_ns)  # so that the frame's detections meet the newest
         events = session.submit(exposure.frame, stars=exposure.stars)
         refused += _refused_rows(exposure, events)
-        feed.note(events)
         feed.send_due(session.time_ns)
         alerts.note()
         if progress:
             progress(done, len(exposures))
     feed.send_due(None)
-    feed.note(session.flush())
+    session.flush()
     return refused
 
 
 def _refused_rows(exposure: Exposure, events: Sequence[Message]) -> Iterator[RefusedRows]:
     reasons = (event.reason for event in events if isinstance(event, Refusal))
     for reason in dict.fromkeys(reasons):
-        if reason not in ("table-full", *LATE_REFUSALS):  # said of the watch list, not of rows
+        if reason not in ("table-full", "inconsistent"):  # said of the watch list or the plan
             yield RefusedRows(exposure.lines, reason)
     if exposure.misplaced_lines:
         yield RefusedRows(exposure.misplaced_lines, "position-disagrees")
@@ -138,7 +137,7 @@ def _refused_cdms(inputs: Inputs) -> list[RefusedRows]:
 def _notes(session: Session, inputs: Inputs, now_ns: int) -> list[str]:
     notes = [note for feed in session.assets for note in coverage_notes(feed, now_ns)]
     if inputs.plan:
-        notes += plan_notes(inputs.plan, now_ns)
+        notes += plan_notes(inputs.plan, now_ns, session.off_plan_ns)
     listed = inputs.listed.element_sets
     no_room = list(listed)[len(inputs.element_sets) :]
     unwatched = session.unwatched | dict.fromkeys(no_room, "max_tracks leaves no room")

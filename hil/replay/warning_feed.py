@@ -1,13 +1,10 @@
 """Uplinks the CDMs of a watch list as a replay goes on, and learns what became of each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from flight.records.message import Message
 from flight.records.outputs import Refusal
 from hil.replay.ground_cdm import GroundCdm
 from hil.session import Session
-
-LATE_REFUSALS = ("other-spacecraft", "inconsistent")  # these take the monitor some steps
 
 
 class WarningFeed:
@@ -29,21 +26,12 @@ class WarningFeed:
                 self._send(each, now_ns)
         self._waiting = [each for each in self._waiting if each.status == "waiting"]
 
-    def note(self, events: Iterable[Message]) -> None:
-        """A warning that could not be checked at once may be refused after a later frame."""
-        for reason in _reasons(events):
-            if reason in LATE_REFUSALS and self._held:
-                view = self._session.view()
-                lost = self._held.keys() - {track.catalog_number for track in view.tracks}
-                for number in lost or (set(self._held) if len(self._held) == 1 else ()):
-                    self._held.pop(number).refuse(reason, view.status.time_ns)
-
     def _send(self, each: GroundCdm, now_ns: int) -> None:
         assert each.warning
         first = len(self._session.events)
         is_taken = self._session.warn(each.warning)
         self._session.run()
-        reasons = _reasons(self._session.events[first:])
+        reasons = [e.reason for e in self._session.events[first:] if isinstance(e, Refusal)]
         each.uplinked_ns = now_ns
         if reasons or not is_taken:
             each.refuse(reasons[0] if reasons else "out-of-range", now_ns)
@@ -51,7 +39,3 @@ class WarningFeed:
         if older := self._held.get(each.number):
             older.status = "superseded"
         each.status, self._held[each.number] = "used", each
-
-
-def _reasons(events: Iterable[Message]) -> list[str]:
-    return [event.reason for event in events if isinstance(event, Refusal)]

@@ -24,20 +24,23 @@ FORCES = ForceModel(gravity_degree=20, drag_m2_kg=0.02, radiation_m2_kg=0.02)
 SIGMAS = np.array([0.01, 0.05, 0.03, 2e-5, 1e-5, 2e-5])
 
 
-def _state(heading_deg):
-    heading, speed = np.radians(heading_deg), np.sqrt(MU_EARTH / RADIUS_KM)
+def _state(heading_deg, speed_ratio):
+    heading, speed = np.radians(heading_deg), speed_ratio * np.sqrt(MU_EARTH / RADIUS_KM)
     up, east, north = np.array([[0.6, 0.8, 0.0], [-0.8, 0.6, 0.0], [0.0, 0.0, 1.0]])
     velocity = speed * (np.cos(heading) * east + np.sin(heading) * north)
     return np.concatenate([RADIUS_KM * up, velocity])
 
 
 @cache
-def truth(heading_deg):
-    return propagate(_state(heading_deg), TCA, TCA - 12 * HOUR, TCA + HOUR, FORCES, transition=True)
+def truth(heading_deg, speed_ratio=1.01):
+    """Unlike periods keep the two apart at their earlier crossings."""
+    return propagate(
+        _state(heading_deg, speed_ratio), TCA, TCA - 12 * HOUR, TCA + HOUR, FORCES, transition=True
+    )
 
 
 def platform():
-    return truth(98.0)
+    return truth(98.0, 1.0)
 
 
 def debris():

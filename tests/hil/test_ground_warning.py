@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import ccsds_ndm
 import numpy as np
 import pytest
 
@@ -45,6 +46,16 @@ def test_the_second_object_arrives_in_gcrf(tmp_path, name):
     assert (warning.catalog_number, warning.time_ns, warning.can_manoeuvre) == (30337, TCA, 1)
     assert [*warning.position_km, *warning.velocity_km_s] == pytest.approx(true, abs=1e-8)
     assert covariance_of(cdm) == pytest.approx(encounter.ground_covariance(), rel=1e-6, abs=1e-14)
+
+
+@pytest.mark.parametrize("name", ["a.cdm", "a.xml"])
+def test_a_written_cdm_keeps_what_is_known_of_debris(tmp_path, name):
+    debris = replace(message().secondary, can_manoeuvre=False, drag_m2_kg=0.22, radiation_m2_kg=1.3)
+    path = saved(tmp_path / name, message(secondary=debris))
+    ccsds_ndm.from_file(str(path)).validate()
+    warning = ground_warning(read_cdm(path))
+    assert (warning.can_manoeuvre, warning.area_to_mass_m2_kg) == (0, 1.0)
+    assert warning.drag_area_to_mass_m2_kg == pytest.approx(0.1)
 
 
 def test_the_standards_example_is_debris_with_its_areas(shared_data):
@@ -131,4 +142,5 @@ def test_a_plan_reaches_the_look_ahead_with_a_point_after_each_burn(burns):
         assert len(held) <= 15
         for time in (time for time in times if time > now):
             assert held[time].velocity_km_s == pytest.approx(flown.state(time)[3:], abs=1e-7)
+            assert held[time].sigma_velocity_km_s > 0.03 * 1e-4  # the execution error
         assert burns > 1 or max(held) >= min(now + 24 * HOUR, plan.stop_ns)

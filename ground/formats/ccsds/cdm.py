@@ -75,6 +75,7 @@ class CdmObject:
     drag_m2_kg: float = 0.0
     radiation_m2_kg: float = 0.0
     covariance_rounding: float = 0.0
+    gravity_model: str = ""
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,7 @@ def _object(block: Block, tca_ns: int, partial_covariance: bool) -> CdmObject:
         _coefficient(block, "CD_AREA_OVER_MASS"),
         _coefficient(block, "CR_AREA_OVER_MASS"),
         _covariance_rounding(block),
+        block.optional("GRAVITY_MODEL", str) or "",
     )
 
 

@@ -76,8 +76,9 @@ def _segment(label: str, body: CdmObject) -> Group:
         ("INTERNATIONAL_DESIGNATOR", "UNKNOWN"),
         ("EPHEMERIS_NAME", "NONE"),
         ("COVARIANCE_METHOD", "DEFAULT" if body.default_covariance else "CALCULATED"),
-        ("MANEUVERABLE", "N/A"),
+        ("MANEUVERABLE", "N/A" if body.can_manoeuvre else "NO"),
         ("REF_FRAME", "GCRF"),
+        *([("GRAVITY_MODEL", one_line(body.gravity_model))] if body.gravity_model else []),
     ]
     state = [
         Quantity(key, f"{value:.12f}", "km/s")
@@ -92,5 +93,11 @@ def _segment(label: str, body: CdmObject) -> Group:
         for row, keys in enumerate(RTN_COVARIANCE_ROWS)
         for column, key in enumerate(keys)
     ]
-    data = Group("data", [Group("stateVector", state), Group("covarianceMatrix", covariance)])
-    return Group("segment", [Group("metadata", metadata), data])
+    data = [*_surface(body), Group("stateVector", state), Group("covarianceMatrix", covariance)]
+    return Group("segment", [Group("metadata", metadata), Group("data", data)])
+
+
+def _surface(body: CdmObject) -> list[Group]:
+    ratios = {"CD_AREA_OVER_MASS": body.drag_m2_kg, "CR_AREA_OVER_MASS": body.radiation_m2_kg}
+    known = [Quantity(key, f"{ratio:.9g}", "m**2/kg") for key, ratio in ratios.items() if ratio]
+    return [Group("additionalParameters", known)] if known else []
