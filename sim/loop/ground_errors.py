@@ -76,7 +76,7 @@ class AlertRegion:
         reach_km = _REACH_SIGMAS * np.array(self.sigmas_km) + self.radius_km
         for _ in range(_TRIES):
             if self.is_alert(stated_km := random.uniform(-reach_km, reach_km)):
-                return self.axes.T @ (stated_km - random.normal(0.0, self.sigmas_km, 2))
+                return np.dot(stated_km - random.normal(0.0, self.sigmas_km), self.axes)
         raise InputError("next to no miss distance gives warning.min_probability")
 
     def _check_possible(self) -> None:

@@ -151,6 +151,6 @@ def _replay_command(outcome: Outcome) -> str:
     fullest = max(Counter(row.time_ns for row in outcome.rows).values(), default=0)
     unasked = configure(fullest, {}).as_dict()
     for name, value in outcome.monitor.config.as_dict().items():
-        if value != unasked[name]:
+        if value != unasked[name] or name == "field_deg":  # a replay has a default of its own
             words += ["--set", f"{name}={value}"]
     return shlex.join(words)

@@ -159,7 +159,7 @@ def test_a_target_that_ignores_the_crc_fails(short, monkeypatch):
             return self._buffer[: size - 4] if packet == b"" and size > 100 else packet
 
     monkeypatch.setattr(application, "Deframer", Careless)
-    result = run_bench(short, faults=Faults(ber=1e-4), timeout_s=2)
+    result = run_bench(short, faults=Faults(ber=4e-4), timeout_s=2)  # a dozen damaged frames
     assert "came damaged" in failed(result)["no corrupt packet is acted on"]
 
 

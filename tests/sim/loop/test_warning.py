@@ -28,12 +28,12 @@ def test_the_error_has_the_stated_covariance(short, tmp_path):
 
 def test_the_files_hold_an_alert_and_a_newer_sharper_message(short, tmp_path):
     world = draw_world(short({"warning.leads_s": [7200, 3600]}), 0)
-    uplinked = issue_warnings(world.scenario, world.truth, 0, tmp_path)
+    issue_warnings(world.scenario, world.truth, 0, tmp_path)
     first, second = (read_cdm(tmp_path / f"warning-{number}.cdm") for number in (1, 2))
     assert cdm_plane(first).probability >= 1e-4
     assert second.created_ns - first.created_ns == 3600 * 10**9
-    assert not uplinked[0].secondary.can_manoeuvre
-    assert uplinked[0].secondary.drag_m2_kg > 0.0
+    assert not first.secondary.can_manoeuvre
+    assert first.secondary.drag_m2_kg > 0.0
     for cdm, along_km in ((first, 2.0), (second, 1.0)):
         orbit = cdm.secondary.orbit
         axes = np.kron(np.eye(2), orbit_axes(np.r_[orbit.position, orbit.velocity]))
