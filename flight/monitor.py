@@ -40,10 +40,11 @@ _LONGEST_TICK_NS = 6 * 3600 * 10**9  # a longer one is more likely a fault of th
 class Monitor:
     """Takes frames of detections, and warns of collisions.
 
-    All storage is allocated here. There is no clock, I/O or randomness inside: the same calls give
-    the same results. `busy` is True while `step` has work to do. Building one raises MemoryError
-    where the heap is too small, and RuntimeError on a single-precision build. On MicroPython it
-    also lowers `gc.threshold`, so build it after the host's own lasting storage.
+    All storage is allocated here, except that of what is optional: an asset, a plan, a warning.
+    There is no clock, I/O or randomness inside: the same calls give the same results. `busy` is
+    True while `step` has work to do. Building one raises MemoryError where the heap is too small,
+    and RuntimeError on a single-precision build. On MicroPython it also lowers `gc.threshold`, so
+    build it after the host's own lasting storage.
     """
 
     def __init__(self, config: "Config") -> None:
@@ -59,7 +60,7 @@ class Monitor:
         self._journal = journal = Journal()
         self._intake = intake = Intake(config, journal)
         assets = [intake.platform.ephemeris]
-        assets += [Ephemeris(EPHEMERIS_POINTS) for _ in range(MAX_ASSETS)]
+        assets += [Ephemeris(0) for _ in range(MAX_ASSETS)]
         self._table = table = TrackTable(config, assets, journal)
         self._tracker = tracker = Tracker(table, intake)
         self._scheduler = Scheduler(table)
@@ -120,11 +121,7 @@ class Monitor:
     def set_asset_state(self, state: "AssetState") -> bool:
         """Add one of 16 points to an asset's ephemeris or the platform's plan. False if refused."""
         self.busy = True
-        problem = check_asset(state)
-        if not (problem or state.asset):
-            from flight.tracking.plan import make_room
-
-            problem = make_room(self._table.assets[0], state)
+        problem = check_asset(state) or self._make_room(state)
         if problem:
             self._journal.refusal(problem)
             return False
@@ -140,6 +137,18 @@ class Monitor:
         )
         self._table.reassess_all()
         return True
+
+    def _make_room(self, state: "AssetState") -> str:
+        """The reason for a refusal. A plan only lies ahead, and never displaces the latest fix."""
+        ephemeris, time = self._table.assets[state.asset], to_seconds(state.time_ns)
+        try:
+            ephemeris.enlarge(EPHEMERIS_POINTS)
+        except MemoryError:
+            return "table-full"
+        if state.asset or ephemeris.time(ephemeris.index_at(time)) == time > ephemeris.time(0):
+            return ""
+        is_full = ephemeris.count == EPHEMERIS_POINTS
+        return "out-of-range" if time <= ephemeris.time(0) else "table-full" if is_full else ""
 
     def clear_asset(self, number: int) -> None:
         """Stop protecting an asset, whose alerts are then cleared. 0 drops the platform's plan."""

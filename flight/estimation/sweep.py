@@ -77,7 +77,8 @@ class Sweep:
         bordered = self.bordered.copy(size + len(self._sigmas))
         log_determinant = yield from eliminate(bordered, size, self._sigmas)
         self.log_determinant += log_determinant
-        return bordered.copy(size) if self._sigmas else bordered
+        bordered.shrink(size)
+        return bordered
 
     def _measure(self, point: "Sighting", age: float) -> float:
         assumed, state = self._assumed, self.arc.state

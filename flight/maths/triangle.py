@@ -57,6 +57,10 @@ if np is not None:
             result._values = self._values[:size, :size].copy()
             return result
 
+        def shrink(self, size: int) -> None:
+            """Keep only the leading rows."""
+            self.size, self._values = size, self._values[:size, :size].copy()
+
         def row(self, index: int) -> "list[float]":
             """As far as the diagonal."""
             return self._values[index, : index + 1].tolist()
@@ -108,6 +112,9 @@ else:
 
         def copy(self, size: int = 0) -> "Triangle":
             return Triangle(self._rows[: size or self.size])
+
+        def shrink(self, size: int) -> None:
+            self.size, self._rows = size, self._rows[:size]
 
         def row(self, index: int) -> "list[float]":
             return list(self._rows[index])

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from flight.maths.jobs import Job
-    from flight.maths.matrix import Rows
+    from flight.maths.matrix import Matrix, Rows
     from flight.maths.triangle import Triangle
     from flight.maths.vector import Vector
     from flight.orbits.forces import Forces
@@ -65,26 +65,13 @@ class Arc:
 
     def take(self, taken: "Step") -> "Job[None]":
         """Follow a step of the propagator. Its noise comes first, which errs on the wide side."""
-        forces, start, (end, kicks) = self.forces, self.state, taken
-        duration = end.time - start.time
-        half = 0.5 * duration
-        self._noiseless += abs(duration)
+        start, (end, kicks) = self.state, taken
+        self._noiseless += abs(end.time - start.time)
         if self._noiseless > _NOISE_INTERVAL * seconds_per_radian(norm(start.position)):
-            yield from self._add_noise()
-        if len(kicks) == 1:  # so short that the central force may be a kick too
-            middle = combine(0.5, start.position, 0.5, end.position)
-            gains = _gains(forces.gradient(middle, half, MU_EARTH), half, kicks[0], kicks[0])
-            self.transition = kicked(drifted(kicked(self.transition, gains), duration), gains)
-            yield costs.SHORT_PARTIALS
-        else:
-            gains = _gains(forces.gradient(start.position, half, 0.0), half, *kicks)
-            velocity = add_scaled(start.velocity, half, forces.oblateness(start.position))
-            drift = transition(start.position, velocity, duration)
-            moved = product(drift, kicked(self.transition, gains))
-            gains = _gains(forces.gradient(end.position, half, 0.0), half, kicks[1], kicks[0])
-            self.transition = kicked(moved, gains)
-            yield costs.LONG_PARTIALS
-        self.state = end
+            self._add_noise()
+            yield costs.PROCESS_NOISE
+        self.transition, self.state = _tangent(self.forces, start, taken, self.transition), end
+        yield costs.SHORT_PARTIALS if len(kicks) == 1 else costs.LONG_PARTIALS
 
     def impulse_partials(self) -> "Rows":
         """For an impulse now along each axis, the change at the epoch that has the same effect.
@@ -97,13 +84,14 @@ class Arc:
     def move_epoch(self) -> "Job[None]":
         """Bring the covariance to the present state's time."""
         if self._noiseless:
-            yield from self._add_noise()
+            self._add_noise()
+            yield costs.PROCESS_NOISE
         if self.transition is not _IDENTITY:
             self.covariance.transform(self.transition)
             yield costs.TRANSFORMED_ROW * self.covariance.size
         self.transition = _IDENTITY
 
-    def _add_noise(self) -> "Job[None]":
+    def _add_noise(self) -> None:
         _, position, velocity, surface = self.state
         speed = norm(velocity)
         across, along = self.forces.noise_densities(position, speed, surface)
@@ -118,7 +106,6 @@ class Arc:
         for row in rows(product(matrix(root), matrix(self.impulse_partials()))):
             self.covariance.add_outer(1.0, row)
         self._noiseless = 0.0
-        yield costs.PROCESS_NOISE
 
 
 def carry(forces: "Forces", orbit: Orbit, time: float) -> "Job[Orbit]":
@@ -154,6 +141,21 @@ def curvature_variance(position: "Vector", position_spread: float) -> float:
     Four sigma of it is the sagitta of four sigma along the orbit.
     """
     return (2.0 * position_spread / norm(position)) ** 2
+
+
+def _tangent(forces: "Forces", start: State, taken: "Step", so_far: "Matrix") -> "Matrix":
+    """The transition matrix one step on. No job: what it makes on the way must not outlast it."""
+    end, kicks = taken
+    duration = end.time - start.time
+    half = 0.5 * duration
+    if len(kicks) == 1:  # so short that the central force may be a kick too
+        middle = combine(0.5, start.position, 0.5, end.position)
+        gains = _gains(forces.gradient(middle, half, MU_EARTH), half, kicks[0], kicks[0])
+        return kicked(drifted(kicked(so_far, gains), duration), gains)
+    gains = _gains(forces.gradient(start.position, half, 0.0), half, *kicks)
+    velocity = add_scaled(start.velocity, half, forces.oblateness(start.position))
+    moved = product(transition(start.position, velocity, duration), kicked(so_far, gains))
+    return kicked(moved, _gains(forces.gradient(end.position, half, 0.0), half, kicks[1], kicks[0]))
 
 
 def _gains(

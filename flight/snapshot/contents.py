@@ -1,10 +1,9 @@
 """What a snapshot holds, after its header.
 
 Format 3, little-endian: the whole Config as a packet's data; the monitor's time and counters; the
-calibration; the fixed sources; the platform's states and fitted orbit; each asset's ephemeris; and
-each track, with its ground warnings. Detections not yet smoothed are not kept: after a reset each
-object is picked up again by its orbit. Format 2 has a shorter Config, and no plan, fitted orbit or
-warnings.
+calibration; the fixed sources; each ephemeris, with any fitted orbit; and each track, with its
+ground warnings. Detections not yet smoothed are not kept: after a reset each object is picked up
+again by its orbit. Format 2 has a shorter Config, and no plan, fitted orbit or warnings.
 """
 
 from struct import pack
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 
 VERSION = 3
 MONITOR, SENSOR, TRACK = "<q8I", "<d3IH", "<3I5B2d"
-PLATFORM, FOLLOW_UP = "<3B", "<3Bd"
+EPHEMERIS, FOLLOW_UP = "<3B", "<3Bd"
 COUNTERS = (
     "frames_accepted",
     "frames_refused",
@@ -53,11 +52,9 @@ def records(monitor: "Monitor") -> "Iterator[tuple[Any, ...]]":
         calibration.widest,
         sources.values,
     )
-    own = table.assets[0]
-    fitted = own.fitted.values if own.fitted else b""
-    yield pack(PLATFORM, own.capacity, bool(own.fitted), own.count), own.values, fitted
-    for ephemeris in table.assets[1:]:
-        yield bytes((ephemeris.count,)), ephemeris.values
+    for each in table.assets:
+        fitted = each.fitted.values if each.fitted else b""
+        yield pack(EPHEMERIS, each.capacity, bool(each.fitted), each.count), each.values, fitted
     for track in table.tracks:
         counts = track.number, track.catalog_number, track.observations
         sizes = track.points.count, track.conjunctions.count, track.asset, track.has_orbit

@@ -9,9 +9,9 @@ from flight.records.outputs import DOUBTS
 from flight.snapshot import format_1
 from flight.snapshot.contents import (
     COUNTERS,
+    EPHEMERIS,
     FOLLOW_UP,
     MONITOR,
-    PLATFORM,
     SENSOR,
     TRACK,
     buffers_of,
@@ -39,11 +39,8 @@ def restore(file: "Any", version: int, monitor: "Monitor") -> None:
         setattr(journal, name, value)
     if version > 1:
         _restore_sensor(file, monitor)
-    if version > 2:
-        _restore_platform(file, table.assets[0])
-    for ephemeris in table.assets[version > 2 :]:
-        ephemeris.count = min(file.read(1)[0], ephemeris.capacity)
-        file.readinto(ephemeris.values)
+    for ephemeris in table.assets:
+        _restore_ephemeris(file, version, ephemeris)
     if journal.frames_accepted:
         monitor.tick(time_ns)
         monitor._intake.platform.resume(journal.time)
@@ -75,8 +72,11 @@ def _restore_sensor(file: "Any", monitor: "Monitor") -> None:
     calibration.configure(monitor.config)
 
 
-def _restore_platform(file: "Any", ephemeris: "Ephemeris") -> None:
-    capacity, is_fitted, count = _read(file, PLATFORM)
+def _restore_ephemeris(file: "Any", version: int, ephemeris: "Ephemeris") -> None:
+    if version > 2:
+        capacity, is_fitted, count = _read(file, EPHEMERIS)
+    else:
+        capacity, is_fitted, count = ephemeris.capacity or EPHEMERIS_POINTS, 0, file.read(1)[0]
     ephemeris.enlarge(min(capacity, EPHEMERIS_POINTS))
     ephemeris.count = min(count, ephemeris.capacity)
     file.readinto(ephemeris.values)

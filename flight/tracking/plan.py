@@ -1,30 +1,16 @@
 """The platform's planned ephemeris: states after its latest fix, which hold its burns."""
 
 from flight.maths.vector import norm, subtract
-from flight.orbits.ephemeris import EPHEMERIS_POINTS
 from flight.orbits.forces import seconds_per_radian
 from flight.orbits.variational import carry, spread
-from flight.runtime.clock import to_seconds
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from flight.maths.jobs import Job
-    from flight.orbits.ephemeris import Ephemeris
-    from flight.records.inputs import AssetState
     from flight.tracking.table import TrackTable
 
 _OFF_PLAN = 5.0  # times the RMS error of the fix and the plan together
 _SLACK = 0.5  # km: a ground's prediction drifts by this much in a day, whatever sigma it states
-
-
-def make_room(ephemeris: "Ephemeris", state: "AssetState") -> str:
-    """The reason to refuse a planned state, or "" when it can be added."""
-    time = to_seconds(state.time_ns)
-    if not time > ephemeris.time(0):
-        return "out-of-range"
-    ephemeris.enlarge(EPHEMERIS_POINTS)
-    is_held = ephemeris.time(ephemeris.index_at(time)) == time
-    return "" if is_held or ephemeris.count < ephemeris.capacity else "table-full"
 
 
 def pass_points(table: "TrackTable") -> "Job[None]":
