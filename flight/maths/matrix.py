@@ -6,6 +6,8 @@ A matrix is whatever `matrix` returns. Callers may slice its rows (`m[3:]`), and
 A state transition matrix is 6x8: position and velocity, by themselves and two constant parameters.
 """
 
+from array import array
+
 from flight.maths.symmetric import inner
 
 TYPE_CHECKING = False
@@ -45,6 +47,10 @@ if np is not None:
     def rows(a: "Matrix") -> "Rows":
         return a.tolist()
 
+    def compacted(a: "Matrix") -> "Matrix":
+        """For one that is held while other jobs run."""
+        return a
+
     def transposed(a: "Matrix") -> "Matrix":
         return a.transpose()
 
@@ -76,6 +82,9 @@ else:
     def rows(a: "Matrix") -> "Rows":
         return a
 
+    def compacted(a: "Matrix") -> "Matrix":
+        return [array("d", row) for row in a]  # a third of the room of lists
+
     def transposed(a: "Matrix") -> "Matrix":
         return list(zip(*a))
 
@@ -97,7 +106,7 @@ else:
         return [[inner(row, column) for column in columns] for row in a]
 
     def kicked(transition: "Matrix", gains: "Rows") -> "Matrix":
-        x, y, z = result = transition[:3]
+        x, y, z = result = [list(row) for row in transition[:3]]
         for axis in range(3):
             (a, b, c, first, second), row = gains[axis], transition[3 + axis]
             row = [row[j] + a * x[j] + b * y[j] + c * z[j] for j in range(8)]

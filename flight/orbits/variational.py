@@ -14,7 +14,7 @@ from math import sqrt
 
 from flight.constants import MU_EARTH
 from flight.maths import costs
-from flight.maths.matrix import drifted, kicked, matrix, product, rows
+from flight.maths.matrix import compacted, drifted, kicked, matrix, product, rows
 from flight.maths.triangle import diagonal
 from flight.maths.vector import add_scaled, combine, norm, scale
 from flight.orbits.forces import seconds_per_radian
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 Orbit = namedtuple("Orbit", ("state", "covariance"))  # that of all eight values after the time
 
-_IDENTITY = matrix([[float(i == j) for j in range(8)] for i in range(6)])
+_IDENTITY = compacted(matrix([[float(i == j) for j in range(8)] for i in range(6)]))
 _NOISE_INTERVAL = 0.03  # rad of the orbit; shorter steps save their process noise up
 _DENSITY_UNKNOWN = 2.0  # the air's density is known to this factor
 
@@ -70,7 +70,8 @@ class Arc:
         if self._noiseless > _NOISE_INTERVAL * seconds_per_radian(norm(start.position)):
             self._add_noise()
             yield costs.PROCESS_NOISE
-        self.transition, self.state = _tangent(self.forces, start, taken, self.transition), end
+        self.transition = compacted(_tangent(self.forces, start, taken, self.transition))
+        self.state = end
         yield costs.SHORT_PARTIALS if len(kicks) == 1 else costs.LONG_PARTIALS
 
     def impulse_partials(self) -> "Rows":
