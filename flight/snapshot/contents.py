@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 VERSION = 3
 MONITOR, SENSOR, TRACK = "<q8I", "<d3IH", "<3I5B2d"
-EPHEMERIS, FOLLOW_UP = "<3B", "<3Bd"
+EPHEMERIS, FOLLOW_UP = "<3B", "<3B"
 COUNTERS = (
     "frames_accepted",
     "frames_refused",
@@ -65,10 +65,9 @@ def records(monitor: "Monitor") -> "Iterator[tuple[Any, ...]]":
 
 def _follow_up(follow_up: "Any") -> "tuple[bytes, ...]":
     if not follow_up:
-        return (pack(FOLLOW_UP, 0, 0, 0, 1.0),)
+        return (pack(FOLLOW_UP, 0, 0, 0),)
     prior, pending = follow_up.prior, follow_up.pending
-    flags = follow_up.is_precise, bool(prior), bool(pending)
-    head = pack(FOLLOW_UP, *(flags + (prior.widening if prior else 1.0,)))
+    head = pack(FOLLOW_UP, follow_up.is_precise, bool(prior), bool(pending))
     return (head,) + tuple([each.packed for each in (prior, pending) if each])
 
 

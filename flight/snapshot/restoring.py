@@ -88,7 +88,7 @@ def _restore_ephemeris(file: "Any", version: int, ephemeris: "Ephemeris") -> Non
 
 
 def _restore_follow_up(file: "Any", track: "Track", catalog_number: int) -> None:
-    is_precise, has_prior, has_pending, widening = _read(file, FOLLOW_UP)
+    is_precise, has_prior, has_pending = _read(file, FOLLOW_UP)
     if not (is_precise or has_prior or has_pending):
         return
     from flight.tracking.follow_up import FollowUp
@@ -96,8 +96,7 @@ def _restore_follow_up(file: "Any", track: "Track", catalog_number: int) -> None
     follow_up = FollowUp()
     follow_up.is_precise = bool(is_precise)
     if has_prior:
-        follow_up.prior = prior = _read_prior(file)
-        prior.widening = widening
+        follow_up.prior = _read_prior(file)
     if has_pending:
         follow_up.pending = _read_prior(file)
     track.take_up(follow_up, catalog_number)

@@ -33,7 +33,7 @@ _LIGHTEST = 100.0  # m^2/kg
 _NEAR, _NEAR_SHARE = 50.0, 1e-3
 # Published covariances are often too small by a factor of two or three in sigma.
 _CAUTION, _WIDER, _WIDEST = 4.0, 9.0, 81.0
-_PLAUSIBLE, _EXPLAINED = 2.0, 9.0  # normal deviates; the chi-square that a widening must remove
+_PLAUSIBLE, _EXPLAINED = 3.0, 12.0  # normal deviates; the chi-square that a widening must remove
 
 
 def watch_warning(table: "TrackTable", warning: "GroundWarning") -> str:
@@ -63,6 +63,8 @@ def watch_warning(table: "TrackTable", warning: "GroundWarning") -> str:
 def follow_warning(table: "TrackTable", track: "Track", follow_up: FollowUp) -> "Job[bool]":
     """Take a pending warning, and start from it if need be. Returns whether the job must end."""
     pending, journal = follow_up.pending, table.journal
+    if follow_up.prior:
+        follow_up.prior.widening = 1.0  # each refit asks anew, since a few points can mislead
     if pending:
         problem = yield from _accept(table, track, follow_up, pending)
         if follow_up.pending is pending:  # or a still newer one has come meanwhile
@@ -138,7 +140,7 @@ def _accept(
         trial.model.prior, prior.widening = prior, _WIDEST
         fit = yield from refit(trial, track, count)
         prior.widening = 1.0
-        if not (fit and fit.is_plausible(2.0 * _PLAUSIBLE, max(1.0, track.noise))):
+        if not (fit and fit.is_plausible(_PLAUSIBLE + 1.0, max(1.0, track.noise))):
             return "inconsistent"
     follow_up.prior = prior
     return ""
@@ -169,8 +171,8 @@ def _start(table: "TrackTable", track: "Track", prior: GroundPrior) -> "Job[None
     """Give the track the warning's own orbit, which serves until it has been seen."""
     model, now = track.model(table.model), table.journal.time
     time = track.last_seen() if track.points.count else now
-    best = yield from prior.at(model, time, prior.widening)
-    cautious = yield from prior.at(model, time, _CAUTION * prior.widening)
+    best = yield from prior.at(model, time, 1.0)
+    cautious = yield from prior.at(model, time, _CAUTION)
     add_to_diagonal(cautious.covariance, 3, model.burn_sigma**2)
     table.restart(track, track.points.count)
     track.start_from_prior(track.catalog_number, best, cautious)
