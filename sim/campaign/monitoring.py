@@ -19,6 +19,8 @@ from sim.stage import TrueEncounter, Truth, observable
 
 _GATE_RAD, _GATE_SIGMAS = radians(0.05), 5.0  # how far a track may point from its object
 _SAME_ENCOUNTER_S, _SAME_ENCOUNTER_SIGMAS = 60.0, 5.0
+# A hit this fast is over at once, so a "slow" report for another time is about another pass.
+_BRIEF_KM_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,8 @@ def _last_raising_ns(raisings: Sequence[Alert], track: int, hit: TrueEncounter) 
 def is_about(alert: Conjunction | Alert, hit: TrueEncounter) -> bool:
     off_s = abs(alert.tca_ns - hit.approach.tca_ns) / SECOND_NS
     allowed_s = _SAME_ENCOUNTER_S + _SAME_ENCOUNTER_SIGMAS * alert.sigma_tca_s
-    return alert.asset == hit.asset and (bool(alert.slow) or off_s <= allowed_s)
+    is_timeless = bool(alert.slow) and hit.approach.relative_speed_km_s < _BRIEF_KM_S
+    return alert.asset == hit.asset and (is_timeless or off_s <= allowed_s)
 
 
 def object_of(event: Alert | TrackEvent, looks: Sequence[Look]) -> str | None:

@@ -1,17 +1,21 @@
 """The flight module as a campaign's estimator."""
 
+from collections.abc import Mapping
 from functools import partial
+from math import hypot
 
 import numpy as np
 
 from flight.maths.jobs import finish
-from flight.orbits.forces import Forces
+from flight.orbits.forces import LOW_ORBIT, Forces
+from flight.orbits.precise import PreciseForces
 from flight.orbits.propagator import State, advance
 from flight.records.outputs import TrackReport
 from flight.runtime.clock import to_seconds
+from ground.time import SECOND_NS
 from hil.replay.result import onboard_orbit
 from hil.session import DirectSession, Session, open_session
-from sim.campaign.accuracy import Estimate, Findings, pass_ends_ns
+from sim.campaign.accuracy import PASS_GAP_S, Estimate, Findings, pass_ends_ns
 from sim.campaign.honesty import score_honesty
 from sim.campaign.monitoring import Look, collisions, identify, score_alerts, score_tracking
 from sim.campaign.plan import DIRECT, Case
@@ -44,9 +48,12 @@ def run_monitor(case: Case, truth: Truth, recording: Recording) -> Findings:
     looks = sorted([*on_the_way, *after_passes, final], key=lambda look: look.time_ns)
     labelled = {label.name for labels in recording.labels for label in labels}
     detected = {each.name for each in truth.objects if each.name in labelled}
-    forces = Forces()
+    since_ns = {
+        name: tags_ns[int(seen.visible.argmax())] for name, seen in recording.sightings.items()
+    }
+    degree = scenario.flight_config().gravity_degree
     return Findings(
-        [_estimates(look, forces) for look in after_passes],
+        [_estimates(look, since_ns, degree) for look in after_passes],
         score_alerts(looks, history.events, hits, truth),
         score_tracking(looks, history.events, detected, scenario),
         score_honesty(looks, history.events, hits, scenario, recording),
@@ -58,13 +65,22 @@ def open_case_session(case: Case) -> Session:
     return DirectSession(config) if case.target == DIRECT else open_session(case.target, config)
 
 
-def _estimates(look: Look, forces: Forces) -> dict[str, Estimate]:
+def _estimates(look: Look, since_ns: Mapping[str, int], degree: int) -> dict[str, Estimate]:
     """Each object's orbit. Of two tracks on one object, the one that saw it last speaks for it."""
     by_age = sorted(look.view.tracks, key=lambda report: report.last_seen_ns)
     latest = {look.objects[report.track]: report for report in by_age}
     return {
-        name: _estimate(each, forces) for name, each in latest.items() if name and each.has_orbit
+        name: _estimate(each, _forces(each, since_ns[name], degree))
+        for name, each in latest.items()
+        if name and each.has_orbit
     }
+
+
+def _forces(report: TrackReport, first_seen_ns: int, degree: int) -> Forces:
+    """No report names its model. Beyond one pass, a low orbit needs the precise one."""
+    is_long = report.epoch_ns - first_seen_ns > PASS_GAP_S * SECOND_NS
+    is_low = hypot(*report.position_km) < LOW_ORBIT
+    return PreciseForces(degree) if is_long and is_low and degree > 2 else Forces()
 
 
 def _estimate(report: TrackReport, forces: Forces) -> Estimate:

@@ -63,7 +63,7 @@ class AlertRegion:
         self._check_possible()
         true_km = self.axes @ true_miss_km
         for _ in range(_TRIES):
-            errors = random.normal(size=self.effects.shape[1])
+            errors = random.normal(size=self.effects.shape[1:])
             if self.is_alert(true_km + self.effects @ errors):
                 return errors
         raise InputError(
@@ -76,7 +76,8 @@ class AlertRegion:
         reach_km = _REACH_SIGMAS * np.array(self.sigmas_km) + self.radius_km
         for _ in range(_TRIES):
             if self.is_alert(stated_km := random.uniform(-reach_km, reach_km)):
-                return np.dot(stated_km - random.normal(0.0, self.sigmas_km), self.axes)
+                true_km = stated_km - random.normal(size=2) * self.sigmas_km
+                return true_km @ self.axes
         raise InputError("next to no miss distance gives warning.min_probability")
 
     def _check_possible(self) -> None:
