@@ -51,24 +51,29 @@ def _is_visible_file(path: Path) -> bool:
 
 def _read_into(found: WatchList, path: Path, *, is_named: bool) -> bool:
     """False for a folder's file that is of neither kind."""
-    try:
-        content = "\n".join(read_text(path).lines).lstrip()
-    except InputError:
-        if is_named or path.suffix.lower() in (".cdm", ".kvn", ".xml", ".json"):
-            raise
-        return False  # a picture, say
-    if _CDM_MARK in content.upper() and not content.startswith(("{", "[")):
-        _read_cdms_into(found, path)
-    elif FORMAT in content or (is_named and content.startswith(("{", "["))):
+    content = _content(path, is_named=is_named)
+    is_json = content.startswith(("{", "["))
+    if FORMAT in content or (is_named and is_json):
         for elements in read_watch_list(path):
             held = found.element_sets.setdefault(elements.number, elements)
             if elements.epoch_ns > held.epoch_ns:
                 found.element_sets[elements.number] = elements
+    elif (_CDM_MARK in content.upper() and not is_json) or path.suffix.lower() == ".cdm":
+        _read_cdms_into(found, path)  # so one that has lost its head is refused, not passed over
     elif is_named:
         raise InputError(_NEITHER, path)
     else:
         return False
     return True
+
+
+def _content(path: Path, *, is_named: bool) -> str:
+    try:
+        return "\n".join(read_text(path).lines).lstrip()
+    except InputError:
+        if is_named:
+            raise
+        return ""  # an empty file, or a picture
 
 
 def _read_cdms_into(found: WatchList, path: Path) -> None:

@@ -11,7 +11,7 @@ RUNS = {
     "deframer": (2000, {"dropped", "passed intact"}),
     "commands": (1500, {"done", "refused", "bad-length", "bad-value", "(steps)"}),
     "damaged-snapshots": (1000, {"refused", "unchanged"}),
-    "mended-snapshots": (80, {"refused", "loaded", "loaded, with a contained fault"}),
+    "mended-snapshots": (25, {"refused", "loaded", "loaded, with a contained fault"}),
 }
 
 

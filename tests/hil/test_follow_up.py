@@ -85,10 +85,12 @@ def test_each_bad_cdm_is_refused_by_name_and_the_track_stays(lookout, tmp_path):
     for index, cdm in enumerate([*bad.values(), message()]):
         saved(folder / f"{index}.cdm", cdm)
     (cut := folder / "5.cdm").write_text(cut.read_text().replace("X_DOT", "X DOT"))
+    (folder / "7.cdm").touch()
     (folder / "README").write_text("From the ground.\n")
 
     status, result, errors = lookout("replay", log, "--watch-list", folder, *NO_LOOKS, "--json")
     expected = {str(folder / f"{index}.cdm"): reason for index, reason in enumerate(bad)}
+    expected[str(folder / "7.cdm")] = "unreadable"
     assert {each["file"]: each["reason"] for each in result["refused"]} == expected
     assert all(name in errors and name in summarise(result) for name in expected)
     assert (status, result["config"]["hard_body_m"]) == (0, 10.0)

@@ -9,7 +9,19 @@ from array import array
 from pathlib import Path
 from struct import calcsize
 
-from flight import Alert, AssetState, Config, Detection, Frame, NamedStars, PriorOrbit, Star
+import numpy as np
+
+from flight import (
+    Alert,
+    AssetState,
+    Config,
+    Detection,
+    Frame,
+    GroundWarning,
+    NamedStars,
+    PriorOrbit,
+    Star,
+)
 from flight.association import fixed_sources
 from flight.link import messages, packets
 from flight.link.outbox import Outbox
@@ -17,6 +29,7 @@ from flight.records.codec import end_of
 from flight.records.config import FullConfig
 from flight.sensing.sensor import rotate, sensor_direction
 from flight.snapshot import Snapshots, contents, slots
+from ground.orbits.precise import ForceModel, propagate
 from hil.targets.interpreter import micropython_command, stage_library
 from tests.flight.skies import Host
 from tests.flight.test_warning import crossing
@@ -49,9 +62,11 @@ def faults(tally):
 
 
 def _corpus(folder):
-    """A snapshot with an alert, a hot pixel and named stars, and commands that might follow it."""
+    """A snapshot with alerts, a hot pixel, stars, a plan and a warning; and commands for it."""
     frames = crossing(seen_s=FRAMES_SAVED + 12.0)
-    host = Host(Config(max_tracks=2, max_detections=4))
+    host = Host(
+        Config(max_tracks=2, max_detections=4, field_deg=2.0, gravity_degree=3, look_ahead_s=900.0)
+    )
     for frame in frames[:FRAMES_SAVED]:
         host.feed([_with_hot_pixel(frame)])
     assert host.monitor.submit_stars(_named_stars(frame))
@@ -59,6 +74,10 @@ def _corpus(folder):
     outbox = Outbox()
     alert = next(e for e in host.events if isinstance(e, Alert) and e.change == "raised")
     outbox.note(alert)
+    planned, warning = _plan_and_warning(frame, alert.tca_ns)
+    assert host.monitor.set_asset_state(planned)
+    assert host.monitor.watch(warning)
+    assert host.settle().monitor.status().alerts == 2
     for _ in Snapshots(str(folder / "slot")).save(host.monitor, outbox.values):
         pass
     commands = _commands(frames[FRAMES_SAVED:], host.monitor.config, alert)
@@ -80,11 +99,14 @@ def _commands(frames, config, alert):
         "position_km": tuple(1.001 * value for value in first.position_km),
         "velocity_km_s": first.velocity_km_s,
     }
+    planned, warning = _plan_and_warning(first, alert.tca_ns)
     return [
         *frames[:4],
         _named_stars(frames[3]),
         AssetState(asset=1, **state),
         PriorOrbit(catalog_number=5, sigma_along_km=1.0, sigma_across_km=0.2, **state),
+        planned,
+        warning,
         config,
         FullConfig(**config.as_dict()),
         messages.Run(max_steps=1),
@@ -93,13 +115,33 @@ def _commands(frames, config, alert):
         _named_stars(frames[7]),
         messages.Housekeep(),
         messages.AcknowledgeAlert(track=alert.track, asset=0, time_ns=alert.time_ns),
+        GroundWarning(**warning.as_dict() | {"issued_ns": frames[7].time_ns}),
         messages.ClearAsset(asset=1),
+        messages.ClearAsset(asset=0),
         messages.Tick(time_ns=frames[8].time_ns),
         messages.Flush(),
         messages.Restart(),
         messages.Hello(version=1, mode="lock-step"),
         messages.Hello(mode="lock-step"),
     ]
+
+
+def _plan_and_warning(frame, tca_ns):
+    """The platform's state at that time, and a second object that meets it there head on."""
+    state = [*frame.position_km, *frame.velocity_km_s]
+    position, velocity = np.split(
+        propagate(state, frame.time_ns, tca_ns, tca_ns, ForceModel(2)).state(tca_ns), 2
+    )
+    place = {"time_ns": tca_ns, "position_km": tuple(position.tolist())}
+    warning = GroundWarning(
+        catalog_number=5,
+        issued_ns=frame.time_ns,
+        velocity_km_s=tuple((-velocity).tolist()),
+        covariance=tuple(np.diag([0.04] * 3 + [1e-8] * 3)[np.tril_indices(6)].tolist()),
+        spacecraft_position_km=place["position_km"],
+        **place,
+    )
+    return AssetState(asset=0, velocity_km_s=tuple(velocity.tolist()), **place), warning
 
 
 def _with_hot_pixel(frame):
@@ -148,20 +190,22 @@ def _snapshot_parts(monitor, outbox):
     """The fields of each part of a snapshot, without the unused ends of its tables."""
     track, sources = monitor._table.held()[0], monitor._sources
     headers = slots.HEADER, contents.MONITOR, contents.SENSOR, contents.TRACK
+    headers += contents.EPHEMERIS, contents.FOLLOW_UP
+    warning = monitor._table.held()[1].follow_up.prior.warning()
     layouts = [(calcsize(header), _layout(header)) for header in headers] + [
         (end_of(FullConfig), list(_formats(FullConfig(**monitor.config.as_dict())))),
         (len(track.conjunctions.values), list(_formats(track.conjunctions.all()[0]))),
         (len(outbox.values), [">B", *_formats(outbox.get(0))]),
         (len(track.points.values), _layout(POINT) * track.points.count),
         (len(sources.values), _layout(fixed_sources._ROW) * sources.count),
-        (1, [">B"]),
+        (end_of(GroundWarning), list(_formats(warning))),
     ]
     by_size = dict(layouts)
     assert len(by_size) == len(layouts)
     assert calcsize(POINT) * track.points.capacity == len(track.points.values)
     offset = 0
     for parts in slots._groups(monitor, 1, outbox.values):
-        for part in parts:
+        for part in filter(len, parts):
             data = bytes(part)
             formats = (
                 ["<" + part.typecode] * len(part) if type(part) is array else by_size[len(data)]
