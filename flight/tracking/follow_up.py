@@ -24,11 +24,12 @@ _PLAN_LASTS = 3600.0  # s, while no new point comes
 class FollowUp:
     """
     prior: the ground's warning; `pending` is a newer one that has yet to be checked
+    is_unmatched: the tracks with no name have yet to be searched for the warning's object
     looks: Pointing records, as packets' data
     """
 
     def __init__(self) -> None:
-        self.is_precise = False
+        self.is_precise = self.is_unmatched = False
         self.prior: GroundPrior | None = None
         self.pending: GroundPrior | None = None
         self.looks = b""

@@ -74,6 +74,10 @@ def follow_warning(table: "TrackTable", track: "Track", follow_up: FollowUp) -> 
             if not (track.has_orbit or track.points.count or follow_up.pending):
                 table.close(track, "expired")
                 return True
+    elif follow_up.is_unmatched and track.has_orbit and track.points.count < FEWEST_POINTS:
+        yield from _pass_to_known_object(table, track)
+        follow_up.is_unmatched = False
+        return True
     if not follow_up.prior or (track.has_orbit and track.points.count >= FEWEST_POINTS):
         return False
     yield from _start(table, track, follow_up.prior)
@@ -177,15 +181,14 @@ def _start(table: "TrackTable", track: "Track", prior: GroundPrior) -> "Job[None
     table.restart(track, track.points.count)
     track.start_from_prior(track.catalog_number, best, cautious)
     track.note_refit(time)
-    if track.points.count >= FEWEST_POINTS:
-        track.want_refit(now, NEWS)
-    elif not (yield from _pass_to_known_object(table, track)):
-        track.put_forecast(cautious)
-        track.reassess(now)
+    # The restart ends this job, so what is left is for the next.
+    track.follow_up.is_unmatched = track.points.count < FEWEST_POINTS
+    track.want_refit(now, NEWS)
 
 
-def _pass_to_known_object(table: "TrackTable", track: "Track") -> "Job[bool]":
+def _pass_to_known_object(table: "TrackTable", track: "Track") -> "Job[None]":
     """The sensor may have seen the object before the ground named it."""
+    forecast = track.forecast()
     for other in table.held():
         if other.catalog_number or other.asset or other.points.count < FEWEST_POINTS:
             continue
@@ -194,9 +197,9 @@ def _pass_to_known_object(table: "TrackTable", track: "Track") -> "Job[bool]":
         if found and other.generation == mark:
             other.take_up(track.follow_up, track.catalog_number)
             other.want_refit(table.journal.time, NEWS)
-            table.close(track, "merged")
-            return True
-    return False
+            return table.close(track, "merged")
+    track.put_forecast(forecast)  # the search has carried it back and forth
+    track.reassess(table.journal.time)
 
 
 def _is_sound(fit: "Fit", track: "Track") -> bool:
