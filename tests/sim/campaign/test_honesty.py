@@ -12,7 +12,7 @@ from hil.session import DirectSession, View
 from sim.campaign.all_clear import false_clear
 from sim.campaign.case import score_case
 from sim.campaign.honesty import score_ellipse, score_honesty
-from sim.campaign.monitoring import Look, identify, score_alerts, score_tracking
+from sim.campaign.monitoring import Look, identify, is_about, score_alerts, score_tracking
 from sim.campaign.plan import plan_campaign
 from sim.campaign.summary import summarise
 from sim.campaign.tables import cases_csv, terminal_text
@@ -148,3 +148,9 @@ def test_a_drawn_campaign_is_broken_down_by_variant():
     rows = list(csv.DictReader(io.StringIO(cases_csv(plan, results))))
     assert len({row["drawn.platform.errors.clock_offset_s"] for row in rows}) == 3
     assert score_case(plan.case(1)) == results[1]
+
+
+def test_a_slow_report_of_an_earlier_pass_is_not_about_a_fast_hit():
+    earlier = about_the_hit(tca_ns=100 * S, slow=1)
+    fast = TrueEncounter("threat", 1, Approach(1000 * S, np.zeros(3), np.full(3, 5.0), 70.0))
+    assert (is_about(earlier, HIT), is_about(earlier, fast)) == (True, False)
