@@ -38,6 +38,7 @@ STEPPING = (0, 1, 2, CLOCK, RANGE_BIAS)  # the terms that can jump
 _MEMORY = 86400.0  # s in which the archive fades by e, since no alignment holds for ever
 _FADE_INTERVAL = 600.0  # s
 _ABSENT = 1e30  # the information on a term that is declared absent
+_FINEST = 1e-12  # a prior sigma whose information is still below that
 _EVIDENCE_SIZE = packed_size(TERMS + 1)
 
 
@@ -70,7 +71,7 @@ class SharedCalibration:
             )
         )
         for term in range(TERMS):
-            self.sigmas[term] = stated[term] and max(stated[term], self.widest[term])
+            self.sigmas[term] = stated[term] and max(stated[term], self.widest[term], _FINEST)
             self.estimate[term] *= bool(stated[term])
 
     def pointing_bound(self) -> float:
