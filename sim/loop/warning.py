@@ -40,7 +40,6 @@ def issue_warnings(scenario: Scenario, truth: Truth, seed: int, folder: Path) ->
         cdm = ground.message(lead_s, stream(seed, "warning", str(number)))
         path = folder / PATTERN.replace("[1-8]", str(number))
         write_cdm(path, cdm, path.stem, probability_2d=cdm_plane(cdm).probability)
-        _describe_last_object(path, cdm.secondary)
         cdms.append(read_cdm(path))
     return cdms
 
@@ -57,20 +56,6 @@ def draw_true_miss(scenario: Scenario, truth: Truth, random: np.random.Generator
 def cdm_plane(cdm: Cdm) -> Plane:
     assert cdm.hard_body_m is not None
     return plane_of(cdm.primary.orbit, cdm.secondary.orbit, cdm.hard_body_m / 1e3)
-
-
-def _describe_last_object(path: Path, body: CdmObject) -> None:
-    """Add what a ground's CDM states of an object, where `write_cdm` has left it out."""
-    head, _, own = path.read_text().rpartition("\nMANEUVERABLE = ")
-    if "CD_AREA_OVER_MASS" in own:
-        return
-    metadata, _, data = own.partition("\n")[2].partition("\nX = ")
-    path.write_text(
-        f"{head}\nMANEUVERABLE = {'YES' if body.can_manoeuvre else 'NO'}\n{metadata}\n"
-        f"CD_AREA_OVER_MASS = {body.drag_m2_kg:.6e} [m**2/kg]\n"
-        f"CR_AREA_OVER_MASS = {body.radiation_m2_kg:.6e} [m**2/kg]\n"
-        f"X = {data}"
-    )
 
 
 class _Ground:
