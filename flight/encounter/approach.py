@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 RULED_OUT, SURELY_RULED_OUT = 4.0, 5.0
 _THIRD_DIMENSION = 0.5  # sigmas more, for the same chance
 _BENT_MORE = 9.0  # times the sagitta's variance: a perigee bends a long error more than a circle
+_FIRMEST = 0.01  # of a ratio's variance; a tighter tie to the miss would rest on the model alone
 _BRIEF = 0.05  # rad of the orbit within which relative motion is straight
 _LONG = 0.25  # rad, over which it bends by more than a sagitta allows for
 _DURATION_SIGMAS = 5.0  # of the time of closest approach, within which any contact lies
@@ -76,14 +77,29 @@ class Approach:
         drifts = self.is_slow and self.speed < _DRIFTING * norm(spacecraft.velocity)
         # A fast pair whose time is merely ill known still meets in a plane, with the sagitta added.
         self.may_linger = drifts or (self.is_slow and self._duration > _LONG * self.pace)
+        self._ratio = secondary.surface[0], covariances[1].row(6)
         self.doubt = "slow-encounter" if drifts else "too-uncertain"
 
     def earliest_contact(self) -> float:
         return self.time - self._duration
 
     def is_ruled_out(self) -> bool:
-        """In the encounter plane (B-plane)."""
-        return self._is_beyond(*encounter_plane(self.offset, self.motion, self.covariance)[2:])
+        """In the encounter plane (B-plane). Sunlight only pushes, so a hit that would take a
+        negative area-to-mass ratio is that much farther off (least squares under a constraint).
+        """
+        plane = encounter_plane(self.offset, self.motion, self.covariance)
+        ratio, row = self._ratio
+        needed, variance, clearance = ratio, row[6], 0.0
+        for axis, sigma, miss in zip(plane[:2], plane[2:4], plane[4:]):
+            gap, gain = self._gap(miss) / sigma, dot(axis, row) / sigma
+            needed, variance, clearance = (
+                needed - gain * gap,
+                variance - gain**2,
+                clearance + gap**2,
+            )
+        if needed < min(ratio, 0.0) and variance > _FIRMEST * row[6]:
+            clearance += (needed - min(ratio, 0.0)) ** 2 / variance
+        return clearance > self._sigmas**2
 
     def may_touch(self, within: float) -> bool:
         """Whether contact within this many seconds cannot be ruled out, in three dimensions."""
@@ -111,7 +127,7 @@ class Approach:
         verdict, doubt = "clear", "none"
         if probability >= threshold:
             verdict = "alert"
-        elif not self._is_beyond(major, minor, along, across):
+        elif (self._gap(along) / major) ** 2 + (self._gap(across) / minor) ** 2 <= self._sigmas**2:
             verdict, doubt = "unjudged", self.doubt
         yield costs.JUDGE
         return Conjunction(
@@ -135,11 +151,9 @@ class Approach:
             geometric_tca_ns=0,
         )
 
-    def _is_beyond(self, major: float, minor: float, along: float, across: float) -> bool:
+    def _gap(self, miss: float) -> float:
         """From the square round the hard body, which understates the distance from the disc."""
-        clearance = (max(0.0, abs(along) - self.radius) / major) ** 2
-        clearance += (max(0.0, abs(across) - self.radius) / minor) ** 2
-        return clearance > self._sigmas**2
+        return miss - max(-self.radius, min(miss, self.radius))
 
 
 def _widened(covariance: "Rows", variance: float) -> "Rows":

@@ -10,7 +10,7 @@ from flight.maths.matrix import rows
 from flight.maths.symmetric import inner
 from flight.maths.vector import combine, dot, norm, subtract
 from flight.orbits.elements import Conic
-from flight.orbits.propagator import MAX_STEPS, next_time, step
+from flight.orbits.propagator import MAX_STEPS, State, next_time, step
 from flight.orbits.variational import Arc
 from flight.runtime.clock import NEVER
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from flight.maths.matrix import Rows
     from flight.orbits.ephemeris import Ephemeris
     from flight.orbits.forces import Forces
-    from flight.orbits.propagator import State
+    from flight.orbits.propagator import Step
     from flight.orbits.variational import Orbit
     from flight.records.config import Config
     from flight.records.outputs import Conjunction
@@ -83,6 +83,8 @@ class Search:
             if time == ephemeris.time(point):
                 renewed, point = ephemeris.orbit(point, self._config.area_to_mass_m2_kg), point + 1
             conjunction = yield from self._step(time, renewed)
+            if renewed:
+                yield from self._renew(renewed, ephemeris.is_plan)
             if conjunction and (
                 conjunction.verdict == "alert" or self._is_hopeless(conjunction, is_hasty)
             ):
@@ -104,23 +106,44 @@ class Search:
 
     def _step(self, time: float, renewed: "Orbit | None") -> "Job[Conjunction | None]":
         """Go on to `time`, where the spacecraft may take a new state from its ephemeris."""
-        own, other, conjunction = self._own, self._other, None
+        own, other, now = self._own, self._other, self._other.state.time
         own_step = yield from step(self._forces, own.state, time)
         other_step = yield from step(self._forces, other.state, time)
-        end = renewed.state if renewed else own_step[0]
-        if _range_rate(own.state, other.state) < 0.0 <= _range_rate(end, other_step[0]):
-            tca = yield from _closest(self._forces, own.state, other.state, time)
-            yield from own.advance(tca)
-            yield from other.advance(tca)
-            conjunction = yield from self._judge()
-            yield from own.advance(time)
-            yield from other.advance(time)
-        else:
+        before = _range_rate(own.state, other.state)
+        after = _range_rate(renewed.state if renewed else own_step[0], other_step[0])
+        if not before < 0.0 <= after:
             yield from own.take(own_step)
-            yield from other.take(other_step)
-        if renewed:
-            self._own = Arc(self._forces, *renewed)
+            yield from self._take(other_step)
+            return None
+        yield from self._advance(now + (time - now) * before / (before - after))
+        yield from self._advance(
+            (yield from _closest(self._forces, own.state, other.state, now, time))
+        )
+        conjunction = yield from self._judge()
+        yield from self._advance(time)
         return conjunction
+
+    def _advance(self, time: float) -> "Job[None]":
+        """Within the present step."""
+        if time != self._other.state.time:
+            yield from self._own.take((yield from step(self._forces, self._own.state, time)))
+            yield from self._take((yield from step(self._forces, self._other.state, time)))
+
+    def _take(self, taken: "Step") -> "Job[None]":
+        """A precise step costs several times its partials, so both covariances then share it."""
+        if self._forces.degree > 2:
+            yield from self._best.advance(self._other.state.time)
+            yield from self._best.take(taken)
+        yield from self._other.take(taken)
+
+    def _renew(self, orbit: "Orbit", is_plan: bool) -> "Job[None]":
+        """A plan is flown from the orbit before it, so it keeps that one's errors and drag."""
+        state, covariance = orbit
+        if is_plan:
+            yield from self._own.move_epoch()
+            self._own.covariance.add_block([covariance.row(row) for row in range(6)], 0)
+            state, covariance = State(*(state[:3] + self._own.state[3:])), self._own.covariance
+        self._own = Arc(self._forces, state, covariance)
 
     def _judge(self) -> "Job[Conjunction | None]":
         cautious = yield from self._approach(self._other)
@@ -211,9 +234,11 @@ def _range_rate(spacecraft: "State", secondary: "State") -> float:
     return dot(offset, subtract(secondary.velocity, spacecraft.velocity))
 
 
-def _closest(forces: "Forces", own: "State", other: "State", end: float) -> "Job[float]":
+def _closest(
+    forces: "Forces", own: "State", other: "State", low: float, high: float
+) -> "Job[float]":
     """The time of the minimum within one step, by Newton's method inside a shrinking bracket."""
-    spacecraft, secondary, low, high = own, other, other.time, end
+    spacecraft, secondary = own, other
     for _ in range(_MAX_ITERATIONS):
         now, rate = secondary.time, _range_rate(spacecraft, secondary)
         low, high = (now, high) if rate < 0.0 else (low, now)

@@ -26,6 +26,7 @@ class Ephemeris:
     """
 
     fitted: "Any" = None
+    is_plan = False  # whether the later states are the platform's plan
 
     def __init__(self, capacity: int) -> None:
         self.values = doubles(capacity * _WIDTH)

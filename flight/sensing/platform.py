@@ -23,6 +23,7 @@ class Platform:
 
     def __init__(self) -> None:
         self.ephemeris = Ephemeris(1)
+        self.ephemeris.is_plan = True
         self.fix: Fix = (-NEVER, (0.0, 0.0, 0.0), None)
         self.known_at = -NEVER
         self.refused_in_a_row = 0

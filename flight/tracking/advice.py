@@ -24,6 +24,7 @@ TRANSIENT = True  # the bundle frees this code after use
 
 _BURN_TIMES = 6  # tried within each half of a revolution
 _WORTH_CLEARING = 3.0  # times the burn that only ends the alert
+_WAITING_SHARE = 0.1  # of the time left, which makes a burn about that much larger
 _PATIENCE = 7 * costs.STEP  # what an alert waits for its advice: under a second's work
 
 
@@ -75,7 +76,9 @@ def _advise_each(table: "TrackTable", track: "Track", threats: "Sequence[Threat]
 
 def _advise_one(table: "TrackTable", track: "Track", threat: "Threat") -> "Job[None]":
     conjunction = threat[0]
-    burns, decide_by = yield from _plan(threat, table.config, table.journal.time)
+    burns, decide_by = yield from _plan(
+        threat, table.config, table.journal.time, track.shelf_life()
+    )
     for burn in burns:
         if not (yield from raises_an_alert(table, track, threat, burn)):
             conjunction.burn_ns = to_nanoseconds(to_seconds(conjunction.tca_ns) - burn[1])
@@ -89,10 +92,13 @@ def _advise_one(table: "TrackTable", track: "Track", threat: "Threat") -> "Job[N
     conjunction.burn_ns, conjunction.burn_m_s = 0, (0.0, 0.0, 0.0)
 
 
-def _plan(threat: "Threat", config: "Config", now: float) -> "Job[tuple[list[Burn], float]]":
+def _plan(
+    threat: "Threat", config: "Config", now: float, shelf_life: float
+) -> "Job[tuple[list[Burn], float]]":
     """The burns to try, the most wanted first, and the latest time to decide."""
     tca, notice = to_seconds(threat[0].tca_ns), config.burn_notice_s
     longest = tca - now - notice
+    longest -= min(shelf_life, _WAITING_SHARE * longest)  # so that it holds until it is renewed
     for goal in (RELEASED, SAFE) if longest > 0.0 else ():
         exits = Exits(threat, config, goal)
         yield costs.BURN_EXITS

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _MASS_MARGIN = 10.0  # a size from light or a few pixels is good to a factor of about two
+_MOST_PASSES = 32  # a day of them in low orbit
 _SAME_ENCOUNTER = 0.8  # rad of the spacecraft's orbit; two nodes are four times as far apart
 
 
@@ -78,6 +79,11 @@ def _assess_against(
         is_new = track.is_young() and track.is_followed and table.journal.flushed_at != now
         is_hasty = is_new or (track.is_close_call() and track.assessed < NEVER)
         yield from search.run(ephemeris, now + ahead, is_hasty)
+        # A warned encounter must be judged, however poorly the passes before it are known.
+        for _ in range(_MOST_PASSES):
+            if not track.is_awaited(search.searched_until) or search.found[0].verdict == "alert":
+                break
+            yield from search.run(ephemeris, now + ahead, is_hasty=False)
     found, span, clear_until = search.found, (now, search.searched_until), search.clear_until
     threats, screening = search.threats, None
     del search

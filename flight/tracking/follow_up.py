@@ -39,7 +39,7 @@ class FollowUp:
         return _TrackModel(shared, self)
 
     def is_awaited(self, time: float) -> bool:
-        return bool(self.pending or (self.prior and time < self.prior.encounter))
+        return bool([each for each in (self.prior, self.pending) if each and time < each.encounter])
 
     def span(self, table: "TrackTable", track: "Track") -> float:
         """How far ahead its orbit is good enough to be searched, whatever the revolutions."""

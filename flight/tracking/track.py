@@ -254,7 +254,9 @@ class Track(TrackRecord):
         share = _ASSESSMENT_SHARES[
             IMMINENT if self.is_close_call() else self.conjunctions.closeness
         ]
-        is_news |= self.is_dear() and not self.is_followed and self.assessed < self.epoch() + _REVIEW
+        is_news |= (
+            self.is_dear() and not self.is_followed and self.assessed < self.epoch() + _REVIEW
+        )
         if is_news or not 0.0 <= time - self.assessed < self.assessment_cost / share:
             self.want_assessment(time)
 
@@ -314,8 +316,7 @@ class Track(TrackRecord):
 
     def review_time(self) -> float:
         """When its look-ahead should move on, or its advice runs out."""
-        due = min(self.assessed + _REVIEW, self.conjunctions.next_burn)
-        return max(due, self.assessed + self.shelf_life())
+        return min(self.assessed + max(_REVIEW, self.shelf_life()), self.conjunctions.next_burn)
 
     def is_close_call(self) -> bool:
         """Whether the next few detections may raise an alert."""
