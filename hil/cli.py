@@ -9,10 +9,12 @@ from ground.cli import options as shared
 from ground.cli import print_json, printable
 from ground.errors import InputError
 from hil.bench_cli import bench
+from hil.gateway_cli import gateway
 from hil.replay_cli import replay as replay  # the entry point
 
 app = Typer(help="Prepare the targets that run the flight module.", no_args_is_help=True)
 app.command()(bench)
+app.command()(gateway)
 
 
 @app.command()
