@@ -27,7 +27,7 @@ NEAREST_REFUSALS = {
 
 
 def translate(packet: bytes) -> bytes:
-    """The packet with its doubt or reason by a name of version 1; empty if that has no such packet."""
+    """With its doubt or reason by a name of version 1; empty if that has no such packet."""
     record = packets.decode(packet, messages.TELEMETRY)
     if isinstance(record, UNKNOWN_TELEMETRY):
         return b""

@@ -71,7 +71,7 @@ def _assess_against(
     spacecraft = ephemeris.orbit(ephemeris.index_at(now), config.area_to_mass_m2_kg)
     spacecraft = yield from carry(forces, spacecraft, now)
     search = Search(forces, config, spacecraft, secondary, track.orbit())
-    horizon = look_ahead(config, spacecraft.state)
+    horizon = look_ahead(config, spacecraft.state) + track.shelf_life()
     horizon = max(horizon, track.follow_up.span(table, track) if track.follow_up else 0.0)
     ahead = yield from reach(config, ephemeris, spacecraft, secondary, track.is_worrying(), horizon)
     if ahead:

@@ -108,7 +108,8 @@ def _check(warning: "GroundWarning", now: float) -> str:
         PriorOrbit(sigma_along_km=1.0, sigma_across_km=1.0, **values), warning.time_ns
     )
     is_whole = len(warning.covariance) == 21 and isinstance(warning.issued_ns, int)
-    if problem or not (is_whole and 0.0 <= min(ratios) <= max(ratios) <= _LIGHTEST):
+    fits = is_whole and warning.issued_ns < 1 << 62 and warning.catalog_number < 1 << 32
+    if problem or not (fits and 0.0 <= min(ratios) <= max(ratios) <= _LIGHTEST):
         return problem or "out-of-range"
     ahead = to_seconds(warning.time_ns) - now
     if ahead > _WEEK:
@@ -147,6 +148,7 @@ def _accept(
         if not (fit and fit.is_plausible(_PLAUSIBLE + 1.0, max(1.0, track.noise))):
             return "inconsistent"
     follow_up.prior = prior
+    track.unsettle(table.journal.time)
     return ""
 
 

@@ -9,8 +9,11 @@ import pytest
 
 from flight import AssetState, Config, Detection, Frame, GroundWarning, Refusal
 from flight.constants import ARCSEC, EARTH_RADIUS
+from flight.estimation.own_orbit import OwnOrbit
 from flight.maths.jobs import finish
+from flight.orbits.precise import PreciseForces
 from flight.orbits.propagator import State, advance
+from flight.orbits.variational import spherical, spread, typical_orbit
 from flight.snapshot import Snapshots
 from ground.time import SECOND_NS
 from tests.flight.skies import Host
@@ -239,3 +242,16 @@ def test_the_precise_forces_are_taken_up_when_the_cheap_ones_cannot_judge(degree
     host.finish([each for time_ns in crossings[1:] for each in look(time_ns, True)])
     assert bool(host.monitor._table.model.precise) == bool(degree)
     assert host.conjunctions[0].verdict == verdict
+
+
+def test_fixes_that_are_rougher_than_stated_do_not_pass_for_burns():
+    random, own, burns = np.random.default_rng(0), OwnOrbit(), []
+    forces = PreciseForces(12)
+    for time_ns in range(START, START + 2 * HOUR, 120 * SECOND_NS):
+        state = platform().state(time_ns) + random.normal(0.0, [0.03] * 3 + [5e-5] * 3)
+        fix = typical_orbit(time_ns / 1e9, state[:3], state[3:], spherical(0.003, 5e-6), 0.02)
+        burns.append(finish(own.take(forces, fix)))
+    assert sum(burns[10:]) <= 1
+    state, covariance = own.orbit()
+    error = np.linalg.norm(state.position - platform().state(time_ns)[:3])
+    assert error < 2 * np.sqrt(spread(covariance, 0)) < 0.1
