@@ -25,8 +25,8 @@ class Application:
     """Serves the link on `stream`. Without a `config` or a snapshot it waits for the ground's.
 
     The stream must not block: `readinto(buffer)` and `write(data)` return how many bytes they
-    moved, or None for none, as a `machine.UART` does. With `snapshots` it starts from the newest,
-    and keeps them fresh. `watchdog` is called at the end of every poll.
+    moved, or None for none; `streams.PolledStream` makes a UART so. With `snapshots` it starts from
+    the newest, and keeps them fresh. `watchdog` is called at the end of every poll.
     """
 
     def __init__(
@@ -80,12 +80,13 @@ class Application:
 
     def _poll_freely(self) -> bool:
         """The monitor steps whatever the link does."""
-        supervisor = self._supervisor
-        worked = self._write() if self._unsent else self._receive()
+        supervisor, is_writing = self._supervisor, bool(self._unsent)
+        worked = self._write() if is_writing else self._receive()
         if self._lock_step or not supervisor.monitor:
             return worked
         if not self._unsent:
-            packet = self._next_packet() or self._next_beacon()
+            # Beacons wait for a read, or on a slow line they would shut out every command.
+            packet = self._next_packet() or (b"" if is_writing else self._next_beacon())
             if packet:
                 self._unsent, worked = enframe(packet), True
         supervisor.trim()
