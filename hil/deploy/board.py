@@ -10,6 +10,7 @@ from typing import Any
 
 from ground.errors import LinkError, LookoutError
 from hil.deploy.files import GRACE_S
+from hil.targets.base import write_timeout
 from hil.targets.interpreter import last_words
 
 _PROMPT_WAIT_S = 5.0
@@ -92,7 +93,8 @@ def connect(port: str, baud: int) -> Iterator[Board]:
         f"reset the board and run this again within {GRACE_S} s"
     )
     try:
-        transport.serial.timeout = transport.serial.write_timeout = _PROMPT_WAIT_S
+        transport.serial.timeout = _PROMPT_WAIT_S
+        transport.serial.write_timeout = write_timeout(port, _PROMPT_WAIT_S)
         board = Board(port, transport)
         board.reset()
         problem = f"board {port} failed part way, and no file in use is half written"

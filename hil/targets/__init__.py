@@ -4,6 +4,7 @@ from ground.errors import InputError
 from hil.targets.base import DEFAULT_BAUD, SerialTarget, Target
 from hil.targets.in_process import InProcessTarget
 from hil.targets.interpreter import DEFAULT_HEAP_KIB, start_micropython, start_ulab
+from hil.targets.network import NetworkTarget, is_network
 
 __all__ = ["DEFAULT_BAUD", "INTERPRETERS", "Target", "open_target"]
 
@@ -33,4 +34,4 @@ def open_target(
         return start_micropython(heap_kib or DEFAULT_HEAP_KIB, snapshots)
     if interpreter == "ulab":
         return start_ulab(snapshots)
-    return SerialTarget(name, baud)
+    return NetworkTarget(name, baud) if is_network(name) else SerialTarget(name, baud)

@@ -10,7 +10,7 @@ from ground.errors import InputError, LinkError
 DEFAULT_BAUD = 115200
 _READ_WAIT_S = 0.05
 _WRITE_WAIT_S = 30.0
-_PORT_ERRORS = (OSError, ValueError)  # pyserial's own errors are OSErrors
+PORT_ERRORS = (OSError, ValueError)  # pyserial's own errors are OSErrors
 
 
 class PortLostError(LinkError):
@@ -60,20 +60,24 @@ class Target:
         self.close()
 
 
+def write_timeout(url: str, seconds: float) -> float | None:
+    """pyserial refuses one for RFC 2217, where its socket gives up after 5 s instead."""
+    return None if url.lower().startswith("rfc2217://") else seconds
+
+
 class SerialTarget(Target):
     """A serial port or pyserial URL on which a flight application is already running."""
 
+    _hint = "A target is cpython, micropython, ulab, a serial port or a pyserial URL"
+
     def __init__(self, url: str, baud: int = DEFAULT_BAUD, name: str | None = None) -> None:
-        self.name = name or url
+        self.name, write_wait_s = name or url, write_timeout(url, _WRITE_WAIT_S)
         try:
             self._port = serial.serial_for_url(
-                url, baud, timeout=_READ_WAIT_S, write_timeout=_WRITE_WAIT_S, exclusive=True
+                url, baud, timeout=_READ_WAIT_S, write_timeout=write_wait_s, exclusive=True
             )
-        except _PORT_ERRORS as error:
-            raise LinkError(
-                f"cannot open target {self.name}: {error}. A target is cpython, micropython, "
-                "ulab, a serial port or a pyserial URL"
-            ) from error
+        except PORT_ERRORS as error:
+            raise LinkError(f"cannot open target {self.name}: {error}. {self._hint}") from error
         self.seconds_per_byte = 10 / baud  # with a start and a stop bit
 
     def write(self, data: bytes) -> None:
@@ -81,23 +85,23 @@ class SerialTarget(Target):
             self._port.write(data)
         except serial.SerialTimeoutException as error:
             raise self.failure(f"took no bytes for {_WRITE_WAIT_S:g} s") from error
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             raise self._lost() from error
 
     def read(self) -> bytes:
         try:
             waiting = self._port.in_waiting if self._port.is_open else 0
             return self._port.read(waiting or 1)
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             raise self._lost() from error
 
     def unplug(self) -> None:
-        with suppress(*_PORT_ERRORS):
+        with suppress(*PORT_ERRORS):
             self._port.close()
 
     def reconnect(self) -> bool:
         if not self._port.is_open:
-            with suppress(*_PORT_ERRORS):
+            with suppress(*PORT_ERRORS):
                 self._port.open()
         return self._port.is_open
 
