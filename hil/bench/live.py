@@ -11,9 +11,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from flight.records.outputs import Alert, StateChange
+from flight.records.outputs import StateChange
 from ground.cli import printable
 from hil.bench import report
+from hil.bench.alerts import HEADINGS, alert_history, alert_json, alert_row
 from hil.bench.run import Progress
 
 _REDRAW_S = 0.2
@@ -75,9 +76,9 @@ def _body(progress: Progress) -> RenderableType:
     link |= {"resumed": session.resumed}
     facts.add_row("link", f"{report.pairs(link)}, most late {progress.late_s:.2f} s")
     facts.add_row("faults", report.pairs(progress.line.tally))
-    alerts = Table(*report.ALERT_HEADINGS, box=None, pad_edge=False)
-    for alert in [event for event in session.events if isinstance(event, Alert)][-_ALERTS_SHOWN:]:
-        row = report.alert_row(report.alert_json(alert))
+    alerts = Table(*HEADINGS, box=None, pad_edge=False)
+    for alert in alert_history(session.events)[-_ALERTS_SHOWN:]:
+        row = alert_row(alert_json(alert))
         row[0], row[4] = row[0][11:19], row[4][11:19]  # the time of day
         alerts.add_row(*row, style="red" if alert.verdict == "alert" else "")
     return Group(ProgressBar(progress.total, progress.done), "", facts, "", alerts)

@@ -9,9 +9,15 @@ from flight.link.framing import enframe
 from flight.link.messages import Ack
 from flight.records.inputs import Frame, NamedStars, Star
 from flight.records.message import Message
+from ground.errors import InputError
 from ground.time import SECOND_NS
 
 _ACK_BYTES = packets.HEADER_SIZE + packets.end_of(Ack) + 6  # with its CRC and flags
+
+
+def check_speed(speed: float) -> None:
+    if not 1e-3 <= speed <= 1e6:
+        raise InputError(f"the speed is {speed}: expected 0.001 to 1,000,000")
 
 
 def needed_baud(frames: Sequence[Frame], speed: float, stars: Mapping[int, Sequence[Star]]) -> int:

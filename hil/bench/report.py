@@ -1,4 +1,4 @@
-"""A run's verdict: as JSON, as a page, as JUnit XML and as a few lines."""
+"""A run's verdict: as JSON, as JUnit XML and as a few lines."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from flight.records.message import Message
-from flight.records.outputs import Alert
 from ground.cli import printable
 from ground.errors import InputError
 from ground.files import write_atomically
-from ground.time import format_utc
+from hil.bench.alerts import alert_history, alert_json
 from hil.bench.checks import Check
 from hil.bench.recording import Recording
+from hil.bench.timeline import Timeline
 
 if TYPE_CHECKING:
     from hil.bench.run import Progress
@@ -58,7 +58,7 @@ def result_json(
             "repeated_alerts": session.repeated_alerts,
             "most_late_s": round(progress.late_s, 3),
         },
-        "alerts": [alert_json(event) for event in session.events if isinstance(event, Alert)],
+        "alerts": [alert_json(alert) for alert in alert_history(session.events)],
     }
 
 
@@ -72,26 +72,18 @@ def extremes(housekeeping: Sequence[Message]) -> dict[str, int | None]:
     }
 
 
-def alert_json(alert: Alert) -> dict[str, Any]:
-    return {
-        "utc": format_utc(alert.time_ns),
-        "change": alert.change,
-        "track": alert.track,
-        "asset": alert.asset,
-        "tca_utc": format_utc(alert.tca_ns),
-        "miss_km": alert.miss_km,
-        "probability": alert.probability,
-    }
+def write_files(
+    folder: Path, result: Mapping[str, Any], recording: Recording, timeline: Timeline
+) -> None:
+    from hil.bench.page import write_page  # brings in Matplotlib
 
-
-def write_files(folder: Path, result: Mapping[str, Any], recording: Recording) -> None:
     recording.write(folder / TRAFFIC)
     write_atomically(folder / JUNIT, _junit(result))
-    _write_page(folder / PAGE, result)
+    write_page(folder / PAGE, result, timeline)
     write_atomically(folder / RESULT, json.dumps(result, indent=2) + "\n")
 
 
-def _title(result: Mapping[str, Any]) -> str:
+def title(result: Mapping[str, Any]) -> str:
     return printable(f"{result['workload']} on {result['target']}, {result['mode']}")
 
 
@@ -100,7 +92,7 @@ def _junit(result: Mapping[str, Any]) -> bytes:
     counts = {"tests": str(len(checks)), "failures": str(sum(not c["passed"] for c in checks))}
     root = ElementTree.Element("testsuites", counts)
     suite = ElementTree.SubElement(
-        root, "testsuite", counts, name=_title(result), errors="0", time=str(result["duration_s"])
+        root, "testsuite", counts, name=title(result), errors="0", time=str(result["duration_s"])
     )
     properties = ElementTree.SubElement(suite, "properties")
     for name, value in {"seed": result["seed"], **result["housekeeping"]}.items():
@@ -116,53 +108,17 @@ def _junit(result: Mapping[str, Any]) -> bytes:
     return ElementTree.tostring(root, "utf-8", xml_declaration=True)
 
 
-def _write_page(path: Path, result: Mapping[str, Any]) -> None:
-    from ground.report import Page  # brings in Matplotlib
-
-    run = f"{result['frames']:,} frames in {result['duration_s']:.1f} s, seed {result['seed']}"
-    page = Page(f"Bench: {_title(result)}", run)
-    if failed := [check["name"] for check in result["checks"] if not check["passed"]]:
-        page.banner("Fail", f"Not met: {'; '.join(failed)}.", "bad")
-    else:
-        page.banner("Pass", f"All {len(result['checks'])} checks are met.", "good")
-    page.section("Checks")
-    rows = [(_verdict(c["passed"]), c["name"], c["detail"]) for c in result["checks"]]
-    page.table(("result", "check", "evidence"), rows)
-    page.section("Housekeeping")
-    page.facts(health(result["housekeeping"]))
-    page.section("Faults and link")
-    asked, injected = result["faults"], result["injected"]
-    kinds = [kind for kind in {**asked, **injected} if asked.get(kind) or injected.get(kind)]
-    if kinds:
-        rows = [(kind, asked.get(kind), injected.get(kind, 0)) for kind in kinds]
-        page.table(("fault", "rate or count asked for", "times injected"), rows)
-    else:
-        page.text("No fault was injected.")
-    page.facts({name.replace("_", " "): f"{value:,}" for name, value in result["link"].items()})
-    page.section("Alerts")
-    page.table(ALERT_HEADINGS, map(alert_row, result["alerts"]))
-    page.write(path)
-
-
-ALERT_HEADINGS = ("time", "change", "track", "asset", "closest approach", "miss", "probability")
-
-
-def alert_row(alert: Mapping[str, Any]) -> list[str]:
-    plain = [str(alert[key]) for key in ("utc", "change", "track", "asset", "tca_utc")]
-    return [*plain, f"{alert['miss_km']:.3f} km", f"{alert['probability']:.1e}"]
-
-
 def health(figures: Mapping[str, int | None]) -> dict[str, str]:
     step, backlog = figures["worst_step_us"], figures["most_backlog"]
     least, most = figures["least_free_heap_bytes"], figures["most_free_heap_bytes"]
     return {
-        "worst step": "unknown" if step is None else f"{step / 1000:.1f} ms",
-        "most backlog": "unknown" if backlog is None else str(backlog),
+        "longest step": "unknown" if step is None else f"{step / 1000:.1f} ms",
+        "longest queue of work": "unknown" if backlog is None else str(backlog),
         "free heap": f"{least // 1024:,} to {most // 1024:,} KiB" if least and most else "unknown",
     }
 
 
-def _verdict(passed: bool) -> str:
+def verdict(passed: bool) -> str:
     return "pass" if passed else "FAIL"
 
 
@@ -171,8 +127,8 @@ def pairs(values: Mapping[str, object]) -> str:
 
 
 def summarise(result: Mapping[str, Any], folder: Path) -> str:
-    lines = [f"{_verdict(result['passed']).upper()}: {_title(result)}"]
-    lines += [f"  {_verdict(c['passed'])}  {c['name']}: {c['detail']}" for c in result["checks"]]
+    lines = [f"{verdict(result['passed']).upper()}: {title(result)}"]
+    lines += [f"  {verdict(c['passed'])}  {c['name']}: {c['detail']}" for c in result["checks"]]
     lines.append(f"Faults injected: {pairs(result['injected'])}")
     lines.append(f"Housekeeping: {pairs(health(result['housekeeping']))}")
     lines.append(f"In {folder}: {PAGE}, {JUNIT}, {RESULT}, {TRAFFIC}")

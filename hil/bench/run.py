@@ -20,6 +20,7 @@ from hil.bench.line import Line
 from hil.bench.recording import Recording, flight_source
 from hil.bench.session import ResumingSession
 from hil.bench.steps import Shot, Step, take
+from hil.bench.timeline import Timeline
 from hil.bench.workload import Workload
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.session import Session, View, open_session
@@ -41,6 +42,11 @@ class Progress:
     done: int = 0
     late_s: float = 0.0  # the most that a frame has been overdue
     taken: list[Step] = field(default_factory=list)
+    timeline: Timeline = field(default_factory=Timeline)
+
+    def update_timeline(self) -> None:
+        session = self.session
+        self.timeline.note(self.done, self.line.tally, session.events, session.housekeeping)
 
 
 def run_bench(
@@ -95,6 +101,7 @@ def run_bench(
             )
         except (LinkError, NoSolutionError) as error:
             link_error = str(error)
+    progress.update_timeline()
     played = f"{progress.done:,} of {progress.total:,} frames played"
     found.append(Check("the target ran to the end", not link_error, link_error or played))
     traffic = audit(recording)
@@ -107,7 +114,7 @@ def run_bench(
         found += [host.check()] if host else []
     result = report.result_json(settings, found, progress, recording, link_error)
     if folder is not None:
-        report.write_files(Path(folder), result, recording)
+        report.write_files(Path(folder), result, recording, progress.timeline)
     return result
 
 
@@ -116,8 +123,7 @@ def _check_request(
 ) -> None:
     if mode not in MODES:
         raise InputError(f"the mode is {mode}: expected {' or '.join(MODES)}")
-    if not 1e-3 <= speed <= 1e6:
-        raise InputError(f"the speed is {speed}: expected 0.001 to 1,000,000")
+    pace.check_speed(speed)
     if speed != 1.0 and mode != "real-time":
         raise InputError("a speed needs the mode real-time: lock step goes as fast as it can")
     if workload.loop and mode == "real-time":
@@ -185,6 +191,7 @@ def _play(
         if index % _FRAMES_PER_HOUSEKEEPING == 0:
             session.ask_housekeeping()
         progress.done += 1
+        progress.update_timeline()
         progress.total = max(progress.total, progress.done)  # a loop may outrun its rehearsal
         watcher(progress)
     progress.total = progress.done
