@@ -40,6 +40,18 @@ In the command `Frame` the detections are an array of aggregates. Not every deco
 in the container they are one binary parameter, whose size follows from `Frame_detections_count`;
 the container `Detection` decodes each piece of it. So it is with `NamedStars` and `Star`.
 
+Telemetry is also under a second root, `DatedPacket`. There each time is read twice: as
+`Packet_field_ns`, and as the date `Packet_field_utc`. Choose that root in a decoder that honours
+`LocationInContainerInBits`, as Yamcs does. A time of zero, which means "none", shows as
+2000-01-01T11:58:55.816Z. Under either root these alarms hold:
+
+| parameter | warning | critical |
+|---|---|---|
+| `state` of `Status`, `Housekeeping` and `StateChange` | `precaution` | `danger` |
+| `probability` of `Alert` and `Conjunction` | from `safe_probability` | from `alert_probability` |
+
+The limits are the default `Config`'s. In [the gateway's copy](clients.md) they are its own.
+
 ## Versions
 
 A version adds packets and names, and changes none. A ground of [version 1](link.md#versions) is

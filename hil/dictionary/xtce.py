@@ -1,6 +1,8 @@
 """The dictionary as XTCE 1.2 (CCSDS 660.0-B-2).
 
 Commands appear twice: as MetaCommands to send them, and as containers to decode a recording.
+Telemetry does too: under CCSDSPacket as it is declared, and under DatedPacket with each time read
+a second time, as a date. Not every decoder can read the same bits twice.
 """
 
 from collections.abc import Iterator
@@ -8,10 +10,13 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from flight.link.messages import VERSION
+from flight.records.config import Config
 from hil.dictionary.records import EPOCH, Field, Record, commands, telemetry
 
 _NAMESPACE = "http://www.omg.org/spec/XTCE/20180204"
 _ROOT = "CCSDSPacket"
+DATED_ROOT = "DatedPacket"
+_STATE_ALARMS = {"precaution": "warning", "danger": "critical"}
 # The primary header: name, bits, meaning.
 _HEADER = (
     ("VERSION", 3, "packet version: 0"),
@@ -24,7 +29,8 @@ _HEADER = (
 )
 
 
-def to_xtce() -> str:
+def to_xtce(config: Config | None = None) -> str:
+    """The alarms on probability take their limits from `config`, or else from the defaults."""
     system = Element("SpaceSystem", name="Lookout", xmlns=_NAMESPACE)
     system.set("xmlns:xsi", "http://www.w3.org/2001/XMLSchema-instance")
     system.set("xsi:schemaLocation", f"{_NAMESPACE} {_NAMESPACE}/SpaceSystem.xsd")
@@ -33,9 +39,10 @@ def to_xtce() -> str:
         "Vectors are GCRF unless their description says otherwise."
     )
     _add(system, "Header", version=VERSION, validationStatus="Working")
-    containers = _Containers(_add(system, "TelemetryMetaData"))
+    containers = _Containers(_add(system, "TelemetryMetaData"), config or Config())
     for record in commands() + telemetry():
         containers.add(record)
+    containers.add_dated(telemetry())
     meta_commands = _MetaCommands(_add(system, "CommandMetaData"))
     for record in commands():
         meta_commands.add(record)
@@ -44,7 +51,8 @@ def to_xtce() -> str:
 
 
 class _Containers:
-    def __init__(self, parent: Element) -> None:
+    def __init__(self, parent: Element, config: Config) -> None:
+        self._config = config
         self._types = _add(parent, "ParameterTypeSet")
         self._parameters = _add(parent, "ParameterSet")
         self._containers = _add(parent, "ContainerSet")
@@ -60,13 +68,49 @@ class _Containers:
         entries = _add(container, "EntryList")
         for field in _scalars(record):
             name = f"{record.name}_{field.name}"
-            _add_type(self._types, "Parameter", name, field)
+            self._add_alarm(_add_type(self._types, "Parameter", name, field), field)
             self._add_entry(entries, name, field.meaning)
             if field.item:
                 self._add_items(entries, name, field.item)
         if record.apid:
-            base = _add(container, "BaseContainer", containerRef=_ROOT)
-            _add(base, "RestrictionCriteria/Comparison", parameterRef="PKT_APID", value=record.apid)
+            _inherit(container, _ROOT, record)
+
+    def add_dated(self, records: list[Record]) -> None:
+        """A second tree over the parameters that `add` has made."""
+        root = _add(self._containers, "SequenceContainer", name=DATED_ROOT, abstract="true")
+        entries = _add(root, "EntryList")
+        for name, _, _ in _HEADER:
+            _add(entries, "ParameterRefEntry", parameterRef=name)
+        for record in records:
+            container = _add(self._containers, "SequenceContainer", name=f"Dated{record.name}")
+            _add(container, "LongDescription").text = record.summary
+            entries = _add(container, "EntryList")
+            for field in _scalars(record):
+                name = f"{record.name}_{field.name}"
+                _add(entries, "ParameterRefEntry", parameterRef=name)
+                if field.unit == "ns":
+                    self._add_date(entries, name.removesuffix("_ns") + "_utc", field)
+            _inherit(container, DATED_ROOT, record)
+
+    def _add_date(self, entries: Element, name: str, field: Field) -> None:
+        kind = _add(self._types, "AbsoluteTimeParameterType", name=f"{name}_Type")
+        encoding = _add(kind, "Encoding", units="seconds", scale=1e-9, offset=0)
+        _add(encoding, "IntegerDataEncoding", sizeInBits=field.bits, encoding="twosComplement")
+        _add(kind, "ReferenceTime/Epoch").text = "J2000"
+        entry = self._add_entry(entries, name, f"{field.name} as a date. {field.meaning}")
+        place = _add(entry, "LocationInContainerInBits", referenceLocation="previousEntry")
+        _add(place, "FixedValue").text = str(-field.bits)
+
+    def _add_alarm(self, kind: Element, field: Field) -> None:
+        if field.name == "state":
+            alarms = _add(kind, "DefaultAlarm/EnumerationAlarmList")
+            for label, level in _STATE_ALARMS.items():
+                _add(alarms, "EnumerationAlarm", alarmLevel=level, enumerationLabel=label)
+        elif field.name == "probability":
+            critical = self._config.alert_probability
+            ranges = _add(kind, "DefaultAlarm/StaticAlarmRanges")  # a value outside one alarms
+            _add(ranges, "WarningRange", maxExclusive=min(self._config.safe_probability, critical))
+            _add(ranges, "CriticalRange", maxExclusive=critical)
 
     def _add_items(self, entries: Element, count: str, item: Record) -> None:
         name = count.removesuffix("_count")
@@ -77,10 +121,10 @@ class _Containers:
         self._add_entry(entries, name, f"{item.size} bytes each, laid out as {item.name}")
         self.add(item)
 
-    def _add_entry(self, entries: Element, name: str, meaning: str) -> None:
+    def _add_entry(self, entries: Element, name: str, meaning: str) -> Element:
         parameter = _add(self._parameters, "Parameter", name=name, parameterTypeRef=f"{name}_Type")
         _add(parameter, "LongDescription").text = meaning
-        _add(entries, "ParameterRefEntry", parameterRef=name)
+        return _add(entries, "ParameterRefEntry", parameterRef=name)
 
 
 class _MetaCommands:
@@ -137,6 +181,11 @@ class _MetaCommands:
         _add(last, "LinearAdjustment", slope=1, intercept=-1)
 
 
+def _inherit(container: Element, root: str, record: Record) -> None:
+    base = _add(container, "BaseContainer", containerRef=root)
+    _add(base, "RestrictionCriteria/Comparison", parameterRef="PKT_APID", value=record.apid)
+
+
 def _scalars(record: Record) -> Iterator[Field]:
     """A vector as its elements, and a sequence as the count that leads it."""
     for field in record.fields:
@@ -149,7 +198,7 @@ def _scalars(record: Record) -> Iterator[Field]:
                 yield replace(field, name=f"{field.name}_{index}", count=1, default=default)
 
 
-def _add_type(types: Element, role: str, name: str, field: Field) -> None:
+def _add_type(types: Element, role: str, name: str, field: Field) -> Element:
     """`role` is "Parameter" or "Argument"."""
     family = "Enumerated" if field.labels else "Float" if field.is_float else "Integer"
     kind = _add(types, f"{family}{role}Type", name=f"{name}_Type")
@@ -171,6 +220,7 @@ def _add_type(types: Element, role: str, name: str, field: Field) -> None:
     if field.limits and role == "Argument":
         low, high = field.limits
         _add(kind, "ValidRangeSet/ValidRange", minInclusive=low, maxInclusive=high)
+    return kind
 
 
 def _add_unsigned_type(types: Element, role: str, name: str, bits: int) -> None:

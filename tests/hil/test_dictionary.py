@@ -200,6 +200,23 @@ def test_every_field_is_described_and_has_its_unit(xtce):
     assert {name: parameters[name].parameter_type.unit for name in units} == units
 
 
+def test_each_time_is_read_again_as_a_date_and_the_alarms_are_there(xtce):
+    root = ElementTree.parse(xtce)
+    for record in records.telemetry():
+        entries = root.find(f".//{{*}}SequenceContainer[@name='Dated{record.name}']/{{*}}EntryList")
+        names = [entry.get("parameterRef") for entry in entries]
+        times = [name for name in names if name.endswith("_ns")]
+        assert [names[names.index(name) + 1] for name in times] == [f"{n[:-2]}utc" for n in times]
+        assert len(entries.findall(".//{*}LocationInContainerInBits")) == len(times)
+    date = space_packet_parser.load_xtce(xtce).parameters["Alert_tca_utc"].parameter_type
+    assert (date.epoch, date.encoding.default_calibrator.calibrate(3 * 10**9)) == ("J2000", 3.0)
+    alarmed = {kind.get("name") for kind in root.iterfind(".//*[{*}DefaultAlarm]")}
+    assert alarmed == {
+        *(f"{name}_state_Type" for name in ("Status", "Housekeeping", "StateChange")),
+        *(f"{name}_probability_Type" for name in ("Alert", "Conjunction")),
+    }
+
+
 def test_a_field_with_no_description_is_caught():
     class Vague(Message):
         """A record.
