@@ -69,6 +69,9 @@ def deploy(
     force: Annotated[
         bool, Option("--force", help="Replace someone else's main.py, and keep a copy.")
     ] = False,
+    no_snapshots: Annotated[
+        bool, Option("--no-snapshots", help="Never write to the board's files, as FAT requires.")
+    ] = False,
     json: shared.Json = False,
 ) -> None:
     """Compile the flight module, check a board's firmware, and load it through mpremote."""
@@ -79,12 +82,13 @@ def deploy(
         raise InputError("give --uart or --console, not both")
     if out is not None and dry_run:
         raise InputError("--dry-run checks a board, and --out only builds: give one of them")
-    startup = deploying.Startup(uart, baud, watchdog_s, parse_settings(assignments or ()))
+    settings = parse_settings(assignments or ())
+    startup = deploying.Startup(uart, baud, watchdog_s, settings, snapshots=not no_snapshots)
     if out is not None:
         sizes = deploying.write_files(out, startup, force=force)
         report = {"folder": str(out), "files": sizes, "uploaded": False}
         lines = [f"Wrote {out / name} ({size:,} bytes)" for name, size in sizes.items()]
-        lines.append("No board was checked or loaded")
+        lines.append("No board was checked or loaded: mind its filesystem and watchdog limit")
     elif port is not None:
         deployment = deploying.deploy(port, startup, dry_run=dry_run, force=force)
         report, lines = deployment.to_json(), deployment.summary()

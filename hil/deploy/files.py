@@ -28,13 +28,12 @@ import time
 {wait}gc.threshold(16384)  # collecting often while loading leaves the free heap in one piece
 from flight import Config
 from flight.link.application import Application
-from flight.snapshot import Snapshots
 {imports}
 
 gc.threshold(-1)
 stream = {stream}
 watchdog = {watchdog}
-application = Application(stream, {config}, Snapshots("{prefix}"), watchdog)
+application = Application(stream, {config}, {snapshots}, watchdog)
 while True:
     if not application.poll():
         time.sleep_ms(1)
@@ -43,12 +42,16 @@ while True:
 
 @dataclass(frozen=True)
 class Startup:
-    """How a board starts: the link on UART number `uart`, or on the console if that is None."""
+    """How a board starts: the link on UART number `uart`, or on the console if that is None.
+
+    Without `snapshots` it never writes to its filesystem, and a reset loses every track.
+    """
 
     uart: int | None = None
     baud: int = DEFAULT_BAUD
     watchdog_s: float | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    snapshots: bool = True
 
     def __post_init__(self) -> None:
         low, high = _WATCHDOG_LIMITS_S
@@ -68,6 +71,11 @@ class Startup:
     def locks_out_repl(self) -> bool:
         return self.uart is None or self.watchdog_s is not None
 
+    @property
+    def watchdog_ms(self) -> int:
+        """Zero for none."""
+        return round(1000 * (self.watchdog_s or 0))
+
     def config_source(self) -> str:
         values = (f"{name}={getattr(self.config, name)!r}" for name in sorted(self.settings))
         return f"Config({', '.join(values)})"
@@ -78,23 +86,28 @@ class Startup:
         # The longest command can arrive whole during one step, and stuffing may double it.
         longest = end_of(Frame) + (self.config.max_detections + 1) * end_of(Detection)
         room = max(2 * longest + 32, _SMALLEST_RECEIVE_BUFFER)
-        return f"UART({self.uart}, {self.baud}, timeout=0, rxbuf={room})"
+        return f"PolledStream(UART({self.uart}, {self.baud}, timeout=0, rxbuf={room}))"
 
     def imports(self) -> list[tuple[str, str]]:
-        """What main.py takes for its stream and its watchdog, as (module, name)."""
-        stream = ("flight.link.streams", "console") if self.uart is None else ("machine", "UART")
-        return [stream, ("machine", "WDT")] if self.watchdog_s else [stream]
+        """What main.py takes for its stream, watchdog and snapshots, as (module, name)."""
+        names = [("flight.link.streams", "console")]
+        if self.uart is not None:
+            names = [("machine", "UART"), ("flight.link.streams", "PolledStream")]
+        names += [("machine", "WDT")] if self.watchdog_s else []
+        return names + ([("flight.snapshot", "Snapshots")] if self.snapshots else [])
+
+    def imports_source(self) -> str:
+        return "\n".join(f"from {module} import {name}" for module, name in self.imports())
 
     def main_source(self) -> bytes:
         wait = f"time.sleep({GRACE_S})  # Ctrl-C now gives the REPL\n"
-        timeout_ms = round(1000 * (self.watchdog_s or 0))
         body = _MAIN.format(
             wait=wait if self.locks_out_repl else "",
-            imports="\n".join(f"from {module} import {name}" for module, name in self.imports()),
+            imports=self.imports_source(),
             stream=self.stream_source(),
-            watchdog=f"WDT(timeout={timeout_ms}).feed" if timeout_ms else None,
+            watchdog=f"WDT(timeout={self.watchdog_ms}).feed" if self.watchdog_s else None,
             config=self.config_source(),
-            prefix=SNAPSHOT_PREFIX,
+            snapshots=f'Snapshots("{SNAPSHOT_PREFIX}")' if self.snapshots else None,
         ).encode()
         return _signature(body) + b"\n" + body
 

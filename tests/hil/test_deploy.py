@@ -10,12 +10,27 @@ from flight import Config
 from flight.link.messages import Hello
 from flight.snapshot import Snapshots
 from hil.bundle import cached_files
-from hil.deploy import Startup, files, firmware, run
+from hil.deploy import Startup, files, firmware, heap, run, speed, storage, watchdog
 from hil.link import Link
 from hil.targets import open_target
 from tests.hil.board.stand_in import StandIn
 
 FOREIGN = b"print('mine')\n"
+ON_FAT = """
+import os, vfs
+from flash import Flash, SmallBlocks
+device = SmallBlocks(Flash(512))
+vfs.VfsFat.mkfs(device)
+vfs.mount(vfs.VfsFat(device), "/flash")
+os.chdir("/flash")
+"""
+# A stub gives the recipe its block device: the same size of flash, or the 512-byte blocks above.
+WITH_PYB = """
+import sys
+class pyb:
+    Flash = lambda start, device={}: device
+sys.modules["pyb"] = pyb
+"""
 
 
 @pytest.fixture
@@ -24,8 +39,8 @@ def make_board(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.deploy.board._PROMPT_WAIT_S", 3.0)
     made = []
 
-    def make(heap_kib=512):
-        made.append(StandIn(tmp_path, heap_kib))
+    def make(heap_kib=512, boot=""):
+        made.append(StandIn(tmp_path, heap_kib, boot))
         return made[-1]
 
     yield make
@@ -38,6 +53,18 @@ def board(make_board):
     return make_board()
 
 
+@pytest.fixture
+def pose_as(monkeypatch):
+    """No other port is installed, so these findings of the real probe are changed."""
+
+    def change(**findings):
+        monkeypatch.setattr(
+            run, "probe", lambda *given: replace(firmware.probe(*given), **findings)
+        )
+
+    return change
+
+
 def greet(port):
     with open_target(port) as target:
         return Link(target).send(Hello(mode="lock-step")).reply
@@ -46,6 +73,9 @@ def greet(port):
 def test_a_replay_on_the_deployed_console_raises_the_alert(board, lookout, shared_data, scene):
     status, report, _ = lookout("hil", "deploy", board.port, "--console", "--json")
     assert (status, report["uploaded"], report["firmware"]["mpy_version"]) == (0, True, 6)
+    held = report["firmware"]["free_heap"] - report["spare_heap"]
+    stated = report["heap_needed"] - heap.FOOTPRINTS[64].working_room
+    assert held == pytest.approx(stated, rel=0.04), "measure hil/deploy/heap.py's figures again"
     assert board.files().items() > cached_files().items()
     assert not [name for name in board.files() if name.startswith("draft")]
     path = shared_data / "scenes" / "leo-hit.csv"
@@ -83,11 +113,67 @@ def test_uart_watchdog_settings_and_files_set_aside(board, lookout):
     assert held["fed"] == b"8000"
 
 
-def test_a_dry_run_uploads_nothing(board, lookout):
+def test_a_dry_run_uploads_nothing_and_384_kib_serve_16_tracks(make_board, lookout):
+    board = make_board(384)
     status, output, _ = lookout("hil", "deploy", board.port, "--dry-run")
     assert (status, board.files()) == (0, {})
     assert "would upload flight_" in output
     assert "flight.mpy" in output
+    assert "Estimate: it can serve 16 tracks" in output
+    assert "64 bits" in output
+
+
+def test_fat_is_refused_with_the_recipe_unless_snapshots_are_off(make_board, lookout, pose_as):
+    board = make_board(1024, ON_FAT)
+    pose_as(platform="pyboard")
+    status, _, errors = lookout("hil", "deploy", board.port)
+    assert status == 4
+    assert all(words in errors for words in ("nothing was", "FAT", storage.LITTLEFS_RECIPE))
+    status, output, _ = lookout("hil", "deploy", board.port, "--no-snapshots", "--dry-run")
+    assert status == 0
+    assert "snapshots are off" in output
+
+
+@pytest.mark.parametrize(("device", "code"), [("Flash(512)", 0), ("device", 4)])
+def test_the_recipe_serves_on_spi_flash_but_not_on_internal(
+    make_board, lookout, pose_as, device, code
+):
+    board = make_board(1024, ON_FAT + WITH_PYB.format(device) + storage.LITTLEFS_RECIPE)
+    pose_as(platform="pyboard")
+    status, _, errors = lookout("hil", "deploy", board.port, "--dry-run")
+    assert (status, "internal flash" in errors) == (code, bool(code))
+
+
+def test_without_snapshots_the_application_writes_nothing(tmp_path, make_board, lookout):
+    assert lookout("hil", "deploy", "--out", tmp_path, "--uart", 1, "--no-snapshots")[0] == 0
+    board = make_board()
+    assert greet(board.uart_port).configured
+    assert not [name for name in board.files() if name.startswith("lookout-")]
+
+
+def test_a_watchdog_past_the_ports_limit_is_refused_before_any_upload(board, lookout, pose_as):
+    pose_as(machine="NUCLEO_H743ZI with STM32H743")
+    status, _, errors = lookout("hil", "deploy", board.port, "--watchdog-s", 60)
+    assert (status, board.files()) == (4, {})
+    assert "the stm32 port takes 32.767 s at most" in errors
+
+
+@pytest.mark.parametrize(("port", "longest_ms"), [("stm32", 32767), ("rp2", 8388)])
+def test_a_watchdog_at_the_limit_is_taken(port, longest_ms):
+    assert not watchdog.excess(port, longest_ms)
+    assert watchdog.excess(port, longest_ms + 1)
+
+
+def test_a_slow_32_bit_board_is_asked_for_less_heap_and_warned(
+    make_board, lookout, pose_as, monkeypatch
+):
+    board = make_board(320)
+    pose_as(word_bits=32)
+    monkeypatch.setattr(speed, "measure_turns_per_s", lambda _: 144e6 / 2 / 888)  # a Pyboard D
+    status, report, _ = lookout("hil", "deploy", board.port, "--dry-run", "--json")
+    assert (status, report["heap_needed"] < 300 * 1024) == (0, True)
+    assert 0 < report["estimate"]["tracks"] < 16 <= report["estimate"]["tracks_by_heap"]
+    assert "too slow for 16 tracks" in report["warnings"][0]
 
 
 def test_a_small_heap_is_refused(make_board, lookout):
@@ -106,11 +192,8 @@ def test_another_mpy_version_and_a_missing_built_in_are_refused(board, lookout, 
     assert "missing built-ins: absent, math.nextafter" in errors
 
 
-def test_single_precision_is_refused(board, lookout, monkeypatch):
-    """No such build is installed, so this one finding of the real probe is changed."""
-    monkeypatch.setattr(
-        run, "probe", lambda *given: replace(firmware.probe(*given), double_precision=False)
-    )
+def test_single_precision_is_refused(board, lookout, pose_as):
+    pose_as(double_precision=False)
     status, _, errors = lookout("hil", "deploy", board.port)
     assert (status, board.files()) == (4, {})
     assert "single precision" in errors

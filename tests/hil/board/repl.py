@@ -67,4 +67,5 @@ def serve(is_raw):
 
 
 sys.path[:] = ["", sys.path[0]]
+exec(os.getenv("BOOT_PY"), {})
 serve(sys.argv[1] == "raw")

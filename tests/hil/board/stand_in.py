@@ -13,10 +13,13 @@ REPL = Path(__file__).with_name("repl.py")
 
 
 class StandIn:
-    """`folder` is its flash, `port` its console and `uart_port` its UART 1."""
+    """`folder` is its flash, `port` its console and `uart_port` its UART 1.
 
-    def __init__(self, folder, heap_kib):
-        self.folder, self._heap_kib = folder, heap_kib
+    `boot` is run after every reset, as a boot.py is.
+    """
+
+    def __init__(self, folder, heap_kib, boot=""):
+        self.folder, self._heap_kib, self._boot = folder, heap_kib, boot
         self._descriptors = self._console, console, self._uart, uart = *os.openpty(), *os.openpty()
         tty.setraw(console)
         tty.setraw(uart)
@@ -61,5 +64,5 @@ class StandIn:
             stderr=subprocess.PIPE,
             cwd=self.folder,
             pass_fds=(self._uart,),
-            env=os.environ | {"UART_DESCRIPTOR": str(self._uart)},
+            env=os.environ | {"UART_DESCRIPTOR": str(self._uart), "BOOT_PY": self._boot},
         )
