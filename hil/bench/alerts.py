@@ -1,6 +1,6 @@
 """The alerts of a run, as rows for people to read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -23,8 +23,13 @@ def alert_history(events: Iterable[Message]) -> list[Alert]:
         latest_ns[pair] = max(time_ns, latest_ns.get(pair, time_ns))
         is_old = time_ns < latest_ns[pair] or (time_ns, *pair, "raised") in rows
         if not (is_old and alert.change == "updated"):
-            rows[time_ns, *pair, alert.change] = alert
+            rows[row_key(alert)] = alert
     return sorted(rows.values(), key=attrgetter("time_ns"))
+
+
+def row_key(alert: Alert) -> tuple[int, int, int, str]:
+    """Alerts that agree in this are one row."""
+    return alert.time_ns, alert.track, alert.asset, alert.change
 
 
 def alert_json(alert: Alert) -> dict[str, Any]:
@@ -39,6 +44,6 @@ def alert_json(alert: Alert) -> dict[str, Any]:
     }
 
 
-def alert_row(alert: Mapping[str, Any]) -> list[str]:
-    plain = [str(alert[key]) for key in ("utc", "change", "track", "asset", "tca_utc")]
-    return [*plain, f"{alert['miss_km']:.3f} km", f"{alert['probability']:.1e}"]
+def alert_row(alert: Alert) -> list[str]:
+    *plain, miss_km, probability = alert_json(alert).values()
+    return [*map(str, plain), f"{miss_km:.3f} km", f"{probability:.1e}"]

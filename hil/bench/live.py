@@ -14,7 +14,7 @@ from rich.text import Text
 from flight.records.outputs import StateChange
 from ground.cli import printable
 from hil.bench import report
-from hil.bench.alerts import HEADINGS, alert_history, alert_json, alert_row
+from hil.bench.alerts import HEADINGS, alert_history, alert_row
 from hil.bench.run import Progress
 
 _REDRAW_S = 0.2
@@ -78,7 +78,7 @@ def _body(progress: Progress) -> RenderableType:
     facts.add_row("faults", report.pairs(progress.line.tally))
     alerts = Table(*HEADINGS, box=None, pad_edge=False)
     for alert in alert_history(session.events)[-_ALERTS_SHOWN:]:
-        row = alert_row(alert_json(alert))
+        row = alert_row(alert)
         row[0], row[4] = row[0][11:19], row[4][11:19]  # the time of day
         alerts.add_row(*row, style="red" if alert.verdict == "alert" else "")
     return Group(ProgressBar(progress.total, progress.done), "", facts, "", alerts)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ground.report import COLOURS, Page, chart
 from hil.bench import report
-from hil.bench.alerts import alert_history, alert_row
+from hil.bench.alerts import alert_history, alert_row, row_key
 from hil.bench.timeline import Timeline
 
 _FAULTS = {
@@ -74,8 +74,8 @@ def write_page(path: Path, result: Mapping[str, Any], timeline: Timeline) -> Non
     _add_faults(page, result["faults"], result["injected"])
     page.facts({_LINK[name]: f"{value:,}" for name, value in result["link"].items()})
     page.section("Alerts")
-    if result["alerts"]:
-        page.table(_ALERT_HEADINGS, map(alert_row, result["alerts"]))
+    if history := alert_history(alert for _, alert in timeline.alerts):
+        page.table(_ALERT_HEADINGS, map(alert_row, history))
         page.text("Asset 0 is the spacecraft that carries the sensor.")
     else:
         page.text("The target sent no alert.")
@@ -128,11 +128,11 @@ def _draw_alerts(axes: Axes, timeline: Timeline) -> None:
     if not timeline.alerts:
         _say_instead(axes, "none")
         return
-    heard_at = {id(alert): frame for frame, alert in timeline.alerts}
+    first_heard = {row_key(alert): frame for frame, alert in reversed(timeline.alerts)}
     history = alert_history(alert for _, alert in timeline.alerts)
     for change, (label, marker, colour) in _MARKERS.items():
         if alerts := [alert for alert in history if alert.change == change]:
-            frames = [heard_at[id(alert)] for alert in alerts]
+            frames = [first_heard[row_key(alert)] for alert in alerts]
             values = [max(alert.probability, _LEAST_PROBABILITY) for alert in alerts]
             axes.semilogy(frames, values, marker, color=COLOURS[colour], label=label, ms=7)
     axes.set_ylabel("probability of collision")

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from flight.records.message import Message
+from flight.records.outputs import Alert
 from ground.cli import printable
 from ground.errors import InputError
 from ground.files import write_atomically
-from hil.bench.alerts import alert_history, alert_json
+from hil.bench.alerts import alert_json
 from hil.bench.checks import Check
 from hil.bench.recording import Recording
 from hil.bench.timeline import Timeline
@@ -58,7 +59,7 @@ def result_json(
             "repeated_alerts": session.repeated_alerts,
             "most_late_s": round(progress.late_s, 3),
         },
-        "alerts": [alert_json(alert) for alert in alert_history(session.events)],
+        "alerts": [alert_json(event) for event in session.events if isinstance(event, Alert)],
     }
 
 

@@ -29,6 +29,6 @@ def test_the_timeline_has_each_fault_once_and_reaches_the_page(crossing, tmp_pat
     (jump,) = (index + 1 for index, due in faults.schedule(20, 0).items() if "clock" in due)
     assert timeline.faults["clock"] == [jump]
     assert [frame for frame, _ in timeline.housekeeping] == [1, 11, 20]
-    assert len(timeline.alerts) >= len(result["alerts"]) > 0
+    assert len(timeline.alerts) == len(result["alerts"]) > 0
     page = (tmp_path / "bench.html").read_text()
     assert all(words in page for words in ("Timeline", "<img", "wrong time tag"))
