@@ -52,7 +52,6 @@ dataLinks:
       timestampOffset: -1
       # The APID and sequence count, which keep the packets of one millisecond apart.
       seqCountOffset: 0
-      rootContainer: /Lookout/{root}
 mdb:
   - type: xtce
     args:
