@@ -2,17 +2,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# Yamcs, Java and Basilisk stay out of the product's environment.
+CLIENTS := out/venv-clients
 
 # The matrices are small: threads inside each test process only compete for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: setup test lint demo
+.PHONY: setup test test-clients lint demo
 
 setup: $(INSTALLED)
 	$(BIN)/lookout hil setup
 
 test: setup
 	$(BIN)/pytest -n auto
+
+test-clients: $(CLIENTS)/.installed
+	$(CLIENTS)/bin/pytest --confcutdir=tests/clients tests/clients/test_*.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -26,4 +31,9 @@ demo: $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[hil,images,dev]'
+	touch $@
+
+$(CLIENTS)/.installed: pyproject.toml
+	test -x $(CLIENTS)/bin/pip || $(PYTHON) -m venv $(CLIENTS)
+	$(CLIENTS)/bin/pip install --quiet --disable-pip-version-check -e '.[hil,test-clients]'
 	touch $@
