@@ -92,7 +92,6 @@ class Session(ABC):
         self._watch_list: dict[str, ElementSet] = {}
         self.off_plan_ns: int | None = None
         self._plan: AssetFeed | None = None
-        self._is_checking_warning = False
         self._renewal_ns: int | None = None
         self.time_ns: int | None = None
 
@@ -125,7 +124,6 @@ class Session(ABC):
         """
         is_taken = self._apply(warning)
         if is_taken:
-            self._is_checking_warning = True
             self._watch_list.pop(str(warning.catalog_number), None)  # it is the better orbit
         return is_taken
 
@@ -176,7 +174,6 @@ class Session(ABC):
         last_step = self.steps + (_MOST_STEPS if max_steps is None else max_steps)
         busy = self._run(last_step - self.steps)
         self._drop_plan_if_refused(self.events[first:])
-        self._is_checking_warning &= busy
         if self._refresh_plan():  # only now has the monitor let go of the points that have passed
             busy = self._run(max(last_step - self.steps, 0))
         if busy and max_steps is None:
@@ -238,9 +235,7 @@ class Session(ABC):
         return bool(points)
 
     def _drop_plan_if_refused(self, events: Sequence[Message]) -> None:
-        """The same reason is given for a warning, so it counts only while none is being checked."""
-        is_refused = any(isinstance(e, Refusal) and e.reason == "inconsistent" for e in events)
-        if is_refused and self._plan and not self._is_checking_warning:
+        if self._plan and any(isinstance(e, Refusal) and e.reason == "off-plan" for e in events):
             self.off_plan_ns = self.time_ns
             self.plan(None)
 

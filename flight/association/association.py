@@ -82,8 +82,10 @@ class Association:
         self, sightings: "Sequence[Sighting]", light: "Sequence[Sequence[float]]", free: "list[int]"
     ) -> "Job[None]":
         """Take the stars and hot pixels out of `free`, and follow any that proves an object."""
+        if not self.fixed_sources.count:
+            return
         before = len(free)
-        released = yield from self.fixed_sources.match(sightings, light, free)
+        released = yield from self.fixed_sources.held().match(sightings, light, free)
         self._journal.detections_fixed += before - len(free)
         for index, nature, interval in released:
             tracklet = self._vacancy()

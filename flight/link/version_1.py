@@ -23,6 +23,7 @@ NEAREST_REFUSALS = {
     "other-spacecraft": "out-of-range",
     "not-positive-definite": "out-of-range",
     "inconsistent": "out-of-range",
+    "off-plan": "out-of-range",
 }
 
 

@@ -49,6 +49,7 @@ REFUSALS = (
     "other-spacecraft",
     "not-positive-definite",
     "inconsistent",
+    "off-plan",
 )
 
 

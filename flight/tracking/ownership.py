@@ -82,7 +82,7 @@ def _set_aside(table: "TrackTable", tracklet: "Tracklet", is_final: bool) -> "Jo
         tracklet.nature = ON_ONE_PIXEL  # as a neighbour of what the camera follows is, briefly
     elif place:
         irradiance, lit = tracklet.light[:2]
-        sources.admit(window, place, lit and irradiance / lit)
+        sources.held().admit(window, place, lit and irradiance / lit)
         table.journal.detections_fixed += len(window)
         tracklet.end()
     return bool(place)

@@ -29,6 +29,6 @@ def pass_points(table: "TrackTable") -> "Job[None]":
     is_off = norm(subtract(fix.state.velocity, planned.state.velocity)) > velocity
     if (is_off or apart > position + _SLACK) and ephemeris.count > 1:
         ephemeris.count = 1
-        table.journal.refusal("inconsistent")
+        table.journal.refusal("off-plan")
         for track in table.held():
             track.unsettle(table.journal.time)

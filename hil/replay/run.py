@@ -115,7 +115,7 @@ def _play(
 def _refused_rows(exposure: Exposure, events: Sequence[Message]) -> Iterator[RefusedRows]:
     reasons = (event.reason for event in events if isinstance(event, Refusal))
     for reason in dict.fromkeys(reasons):
-        if reason not in ("table-full", "inconsistent"):  # said of the watch list or the plan
+        if reason not in ("table-full", "inconsistent", "off-plan"):  # said of other inputs
             yield RefusedRows(exposure.lines, reason)
     if exposure.misplaced_lines:
         yield RefusedRows(exposure.misplaced_lines, "position-disagrees")

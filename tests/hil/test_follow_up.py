@@ -156,7 +156,7 @@ def test_a_plan_outlasts_a_gap_unless_it_is_not_flown(along_m_s, is_dropped):
         position, velocity = map(tuple, np.split(encounter.platform().state(time_ns), 2))
         session.submit(Frame(time_ns=time_ns, position_km=position, velocity_km_s=velocity))
     reasons = [event.reason for event in session.events if isinstance(event, Refusal)]
-    assert reasons == ["inconsistent"] * is_dropped
+    assert reasons == ["off-plan"] * is_dropped
     assert session.off_plan_ns == (END + HOUR if is_dropped else None)
     assert (session.spacecraft_states[0][-1].time_ns >= END + 3 * HOUR) != is_dropped
 
