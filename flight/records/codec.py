@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     Record = TypeVar("Record", bound=Message)
 
 FIRST_TELEMETRY_APID = 0x100
-_LARGEST_SINGLE = 3.4e38
+_LARGEST_SINGLE = 3.4028234663852886e38
 CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own CRC
 
 

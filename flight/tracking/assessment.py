@@ -35,7 +35,7 @@ _SAME_ENCOUNTER = 0.8  # rad of the spacecraft's orbit; two nodes are four times
 
 def assess(table: "TrackTable", track: "Track") -> "Job[None]":
     journal, now = table.journal, table.journal.time
-    is_news = track.assessed == NEVER
+    is_news = track.doubt != "none"
     if not track.is_followed or journal.flushed_at == now:
         yield from follow_calibration(table, track)
     secondary = yield from carry(table.forces_for(track), track.forecast(), now)

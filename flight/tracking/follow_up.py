@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from flight.tracking.track import Track
 
 _OVERRUN = 1.0  # rad of the orbit beyond a warned encounter, which may come later than was said
-_PLAN_LASTS = 3600.0  # s, while no new point comes
+_PLAN_LASTS = 3600.0  # s, unless new points come for a warned object, or no look is left
 
 
 class FollowUp:
@@ -74,8 +74,10 @@ class FollowUp:
             self.sharpen(table, track.state())
             if self.is_precise:
                 return track.want_refit(now, NEWS)
-        is_news |= track.epoch() != self._planned_from or now - self._planned > _PLAN_LASTS
-        is_in_view = track.is_followed and table.journal.flushed_at != now
+        is_flushed, age = table.journal.flushed_at == now, now - self._planned
+        is_wanted = is_flushed or self.prior or age > _PLAN_LASTS or not self.pointing(now)
+        is_news |= age > _PLAN_LASTS or bool(is_wanted and track.epoch() != self._planned_from)
+        is_in_view = track.is_followed and not is_flushed
         if table.config.field_deg and is_news and not is_in_view:
             from flight.tracking.pointing import plan_looks
 

@@ -4,12 +4,14 @@ from array import array
 from math import cos, sqrt
 
 from flight.constants import ARCSEC, DEGREE, EARTH_RADIUS
+from flight.encounter.screening import look_ahead
 from flight.estimation.measurement import line_of_sight
 from flight.maths import costs
 from flight.maths.matrix import product, rows
 from flight.maths.symmetric import inner
 from flight.maths.vector import cross, dot, norm, perpendiculars, scale, subtract, unit
 from flight.orbits.bodies import sun_position
+from flight.orbits.forces import LOW_ORBIT
 from flight.orbits.kepler import propagate, transition
 from flight.orbits.propagator import MAX_STEPS, advance, next_time, step
 from flight.orbits.variational import Arc, carry
@@ -34,7 +36,7 @@ TRANSIENT = True  # the bundle frees this code after use
 _MOST_LOOKS = 8
 _MOST_SPELLS = 24  # the latest, which tell the most
 _LEAST_GAIN = 0.1  # a look that shortens the ellipse by under 5% is not worth the slew
-_HALF_LOOK = 30.0  # s between samples; so far, straight relative motion errs by 0.03 degrees
+_HALF_LOOK = 30.0  # s, and between samples in low orbit; so far, straight relative motion errs by 0.03 degrees
 _MARGIN = 30.0  # km beyond the shadow and the limb: the penumbra, and two-body sampling
 _FIELD_SIGMAS = 2.5  # that must fit in half the field, which then holds the object 99% of the time
 _SLEW_SHARE = 0.8  # of the limit, which leaves the camera room to catch up
@@ -56,7 +58,10 @@ def plan_looks(table: "TrackTable", track: "Track") -> "Job[bytes]":
     arc = Arc(forces, *(yield from carry(forces, track.orbit(), now)))
     survey = _Survey(table, track)
     # Once the time to decide has gone by, a look can still confirm what was decided.
-    yield from survey.run(own, arc, decision if now < decision else tca)
+    stop = decision if now < decision else tca
+    if not track.is_awaited(now):
+        stop = min(stop, now + look_ahead(config, own))
+    yield from survey.run(own, arc, stop)
     yield from arc.advance(tca)
     return survey.ranked(arc, conjunction)
 
@@ -89,6 +94,7 @@ class _Survey:
                 break
             end = min(next_time(own, stop), next_time(arc.state, stop), ephemeris.time(point))
             sunward, error = unit(sun_position(own.time)), _along_track_sigma(arc)
+            spacing = _HALF_LOOK * max(1.0, norm(arc.state.position) / LOW_ORBIT) ** 1.5
             while time <= end:
                 score = self._score(own, arc.state, time, sunward, error)
                 seen = seen + 1 if score else 0
@@ -96,7 +102,7 @@ class _Survey:
                     self._best = before  # it has a good sample on either side
                 elif not seen:
                     yield from self._end_spell(arc)
-                before, time = (score, time, own, arc.state, arc.transition), time + _HALF_LOOK
+                before, time = (score, time, own, arc.state, arc.transition), time + spacing
                 yield costs.SAMPLE_LOOK
             own = (yield from step(forces, own, end))[0]
             yield from arc.advance(end)
