@@ -120,7 +120,9 @@ def replay(
         "burn_error": scaled("--burn-error-percent", burn_error_percent, "burn_error", 0.01),
         "gravity_degree": gravity_degree,
     }
-    settings = {name: value for name, value in flags.items() if value is not None}
+    settings: dict[str, object] = {
+        name: value for name, value in flags.items() if value is not None
+    }
     assigned = parse_settings(assignments or ())
     if twice := settings.keys() & assigned.keys():
         raise InputError(f"{min(twice)} is given both by its own option and by --set")

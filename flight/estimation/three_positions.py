@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
     from flight.maths.vector import Vector
 
+TRANSIENT = True  # the bundle frees this code after use
+
 MAX_POSITIONS = 32
 MAX_ARC_RAD = 1.0  # of circular motion: about 15 minutes in low orbit
 _MAX_PAIRS = 16

@@ -22,6 +22,7 @@ class _Work:
     def __init__(self, job: "Job[None]", track: "Track", due: float, is_assessment: bool) -> None:
         self.job, self.track, self.due, self.is_assessment = job, track, due, is_assessment
         self.generation, self.spent = track.generation, 0
+        self.needs_room = 0  # once it does: what it may have spent before it has to give way
 
     def deadline(self) -> float:
         """Its own, or that of the track's next job, which cannot start before this one ends."""
@@ -43,7 +44,7 @@ class Scheduler:
         """Spend the budget. Returns whether there may be work left."""
         while budget > 0:
             self._drop_outdated()
-            work = min(self._started, key=_Work.deadline) if self._started else None
+            work = self._foremost()
             track, deadline = self._most_urgent(bool(work))
             if deadline < (work.deadline() - _GIVE_WAY if work else NEVER) and self._make_room():
                 work = self._start(track, deadline)
@@ -61,6 +62,16 @@ class Scheduler:
             elif work.is_assessment and work.deadline() < work.due - _GIVE_WAY:
                 self._put_back(work)
 
+    def _foremost(self) -> "_Work | None":
+        """Beside a job that needs the room, an assessment is given up, and a fit finished first."""
+        others = [work for work in self._started if not work.needs_room]
+        if not 0 < len(others) < len(self._started):
+            return min(self._started, key=_Work.deadline) if self._started else None
+        if not others[0].is_assessment:
+            return others[0]
+        self._put_back(others[0])
+        return self._started[0]
+
     def _most_urgent(self, must_interrupt: bool) -> "tuple[Track, float]":
         """Only a track that may be about to raise an alert interrupts another."""
         urgent, deadline = self._tracks[0], NEVER
@@ -73,7 +84,12 @@ class Scheduler:
     def _make_room(self) -> bool:
         """Whether another job can start. Only an assessment can be given up halfway for it."""
         assessments = [work for work in self._started if work.is_assessment]
-        if assessments and len(self._started) == _MOST_STARTED:
+        if assessments and assessments[0].needs_room:
+            if assessments[0].spent < assessments[0].needs_room:
+                return False
+            assessments[0].due = self._table.journal.time  # its alert is out, and the rest can wait
+            self._put_back(assessments[0])
+        elif assessments and len(self._started) == _MOST_STARTED:
             self._put_back(max(assessments, key=_Work.deadline))
         return len(self._started) < _MOST_STARTED
 
@@ -97,6 +113,9 @@ class Scheduler:
         track, journal = work.track, self._table.journal
         try:
             for cost in work.job:
+                if cost == costs.WHOLE_HEAP:
+                    work.needs_room = work.spent + costs.ADVICE_WAIT + costs.STEP
+                    return budget
                 budget -= cost
                 work.spent += cost
                 if budget <= 0:

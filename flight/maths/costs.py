@@ -8,6 +8,7 @@ between two yields on the real interpreter, and prints them beside what each lin
 
 STEP = 16000  # what one `Monitor.step` may spend; the slice that passes it is still finished
 START_JOB = 500
+WHOLE_HEAP = -1  # no price: from here on, the job needs the room that a second one would hold
 
 # For each element of a symmetric matrix's lower triangle, or each of its rows.
 OUTER_ELEMENT = 3
@@ -76,6 +77,7 @@ PROBABILITY = 150
 PROBABILITY_NODE = 35
 GEOMETRY = 2600
 LOAD_ADVICE = 1500
+ADVICE_WAIT = 112000  # what an alert waits for its advice: under a second's work
 RELAY = 1
 BURN_EXITS = 1800
 BURN_TIME = 1400

@@ -25,7 +25,6 @@ TRANSIENT = True  # the bundle frees this code after use
 _BURN_TIMES = 6  # tried within each half of a revolution
 _WORTH_CLEARING = 3.0  # times the burn that only ends the alert
 _WAITING_SHARE = 0.1  # of the time left, which makes a burn about that much larger
-_PATIENCE = 7 * costs.STEP  # what an alert waits for its advice: under a second's work
 
 
 def advise(
@@ -40,7 +39,7 @@ def advise(
     for cost in job:
         yield cost + costs.RELAY
         spent += cost
-        if spent > _PATIENCE and is_crowded:
+        if spent > costs.ADVICE_WAIT and is_crowded:
             return _amend(table, track, threats, job)
     return None
 

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from flight.maths.jobs import Job
     from flight.orbits.propagator import State
     from flight.orbits.variational import Orbit
-    from flight.records.config import Config
     from flight.records.outputs import Conjunction
     from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
@@ -88,7 +87,7 @@ def _assess_against(
     threats, screening = search.threats, None
     del search
     if found:
-        yield from _describe(config, track, number, found, spacecraft.state, secondary.state)
+        yield from _describe(table, track, number, found, spacecraft.state, secondary.state)
     if threats and (standing.alerts or found[0].verdict == "alert"):
         screening = yield from _contained(table, _advise(table, track, threats))
     if found or standing.concern(number):
@@ -97,12 +96,13 @@ def _assess_against(
         clear_until = min(clear_until, standing.first_doubt(number))
     track.clear_until[number] = min(clear_until, now + horizon)
     yield costs.REVISE if found else 0
+    del found, spacecraft
     if screening:  # the alert has not waited for it
         yield from _contained(table, screening)
 
 
 def _describe(
-    config: "Config",
+    table: "TrackTable",
     track: "Track",
     asset: int,
     found: "Sequence[Conjunction]",
@@ -110,10 +110,11 @@ def _describe(
     secondary: "State",
 ) -> "Job[None]":
     """Fill in the severity and the paper's geometric figures."""
-    now = secondary.time
+    config, now = table.config, secondary.time
     geometric = secondary
     if not (track.is_young() and found[0].verdict == "unjudged"):  # then speed matters more
-        geometric = (yield from geometric_orbit(track.points, track.points.count)) or secondary
+        job = geometric_orbit(track.points, track.points.count)
+        geometric = (yield from _contained(table, job)) or secondary
     mass = _MASS_MARGIN * track.signature.estimate(config)[3]
     for conjunction in found:
         conjunction.track, conjunction.asset = track.number, asset
@@ -132,6 +133,7 @@ def _describe(
 
 
 def _advise(table: "TrackTable", track: "Track", threats: "Sequence[Threat]") -> "Job[Any]":
+    yield costs.WHOLE_HEAP
     from flight.tracking.advice import advise
 
     return (yield from advise(table, track, threats))

@@ -135,7 +135,7 @@ def test_what_comes_before_a_far_doubt_is_clear():
     """The orbits cross again half a day later, where a late burn of 1 m/s could close the gap."""
     miss = {
         "objects__threat__passage__miss_m": 100_000,
-        "objects__threat__passage__miss_bearing_deg": 90,
+        "objects__threat__passage__miss_bearing_deg": 110,
     }
     run = play("geo-calibration", **miss)
     (far,) = run.monitor.conjunctions()
@@ -147,6 +147,12 @@ def test_what_comes_before_a_far_doubt_is_clear():
         "geo-calibration", **miss, flight__late_burn_m_s=0, flight__max_area_to_mass_m2_kg=0.1
     )
     assert trusting.monitor.status().state == "nominal"
+
+
+def test_a_hit_that_would_take_sunlight_to_pull_is_ruled_out():
+    miss = {"miss_m": 100_000, "miss_bearing_deg": 88}
+    run = play("geo-calibration", **{f"objects__threat__passage__{k}": v for k, v in miss.items()})
+    assert run.monitor.status().state == "nominal"
 
 
 def test_the_calibration_outlasts_a_reset(tmp_path):

@@ -92,7 +92,8 @@ INPUTS = """
 from flight import Config, Frame, Monitor, NamedStars, PriorOrbit, Star
 monitor = Monitor(Config(max_tracks=2))
 place, speed = (7000.0, 0.0, 0.0), (0.0, 7.5, 0.0)
-monitor.submit(Frame(time_ns=0, position_km=place, velocity_km_s=speed))
+for time_ns in -1000, 0:  # two attitudes show that the camera is still
+    monitor.submit(Frame(time_ns=time_ns, position_km=place, velocity_km_s=speed))
 star = Star(azimuth_rad=0.0, elevation_rad=0.0, sigma_angle_rad=1e-5, catalog_direction=(-1, 0, 0))
 monitor.submit_stars(NamedStars(time_ns=0, stars=[star]))
 prior = PriorOrbit(
@@ -120,7 +121,8 @@ print(Snapshots("slot").load().status().tracks)
 
 @pytest.mark.parametrize("trouble", [None, "raise MemoryError"], ids=["absent", "no heap"])
 def test_a_failed_load_is_a_contained_fault(tmp_path, trouble):
-    install(tmp_path, {n: c for n, c in bundle.cached_files().items() if "estimation" not in n})
-    for name in ("stars", "priors") if trouble else ():
-        (tmp_path / f"flight_estimation_{name}.py").write_text(trouble)
+    lost = "flight_estimation_stars", "flight_tracking_priors"
+    install(tmp_path, {n: c for n, c in bundle.cached_files().items() if not n.startswith(lost)})
+    for name in lost if trouble else ():
+        (tmp_path / f"{name}.py").write_text(trouble)
     assert run(tmp_path, INPUTS + "finish()").split() == ["False", "0", "2", "0"]

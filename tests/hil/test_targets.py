@@ -66,7 +66,8 @@ def test_a_board_that_crashes_is_quoted(tmp_path):
     ],
 )
 def test_a_failed_target_is_named(lookout, shared_data, tmp_path, monkeypatch, options, words):
-    monkeypatch.setenv("LOOKOUT_CACHE_DIR", str(tmp_path))
+    if "ulab" in options:
+        monkeypatch.setenv("LOOKOUT_CACHE_DIR", str(tmp_path))
     status, output, errors = lookout("replay", shared_data / "scenes" / "leo-hit.csv", *options)
     assert (status, output) == (4, "")
     assert words in errors

@@ -190,14 +190,14 @@ def _snapshot_parts(monitor, outbox):
     """The fields of each part of a snapshot, without the unused ends of its tables."""
     track, sources = monitor._table.held()[0], monitor._sources
     headers = slots.HEADER, contents.MONITOR, contents.SENSOR, contents.TRACK
-    headers += contents.EPHEMERIS, contents.FOLLOW_UP
+    headers += (contents.EPHEMERIS,)  # and FOLLOW_UP, which has its layout
     warning = monitor._table.held()[1].follow_up.prior.warning()
     layouts = [(calcsize(header), _layout(header)) for header in headers] + [
         (end_of(FullConfig), list(_formats(FullConfig(**monitor.config.as_dict())))),
         (len(track.conjunctions.values), list(_formats(track.conjunctions.all()[0]))),
         (len(outbox.values), [">B", *_formats(outbox.get(0))]),
         (len(track.points.values), _layout(POINT) * track.points.count),
-        (len(sources.values), _layout(fixed_sources._ROW) * sources.count),
+        (len(sources.values), _layout(fixed_sources.ROW) * sources.count),
         (end_of(GroundWarning), list(_formats(warning))),
     ]
     by_size = dict(layouts)
