@@ -14,7 +14,7 @@ setup: $(INSTALLED)
 	$(BIN)/lookout hil setup
 
 test: setup
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-clients: $(CLIENTS)/.installed
 	$(CLIENTS)/bin/pytest --confcutdir=tests/clients tests/clients/test_*.py

@@ -4,7 +4,8 @@ from hil.deploy.board import Board
 
 # The work of the budgets' skies, in the heap blocks of flight/maths/costs.py.
 BLOCKS_PER_TRACK_S = 150_000 / 16
-BLOCKS_PER_TURN = 2  # the two floats that one turn of the yardstick makes
+# On an emulated Cortex-M7 a step of 16,500 blocks took 11.7 million instructions, and a turn 888.
+BLOCKS_PER_TURN = 1.25
 MAX_MEAN_LOAD = 0.5  # the worst frame costs twice the mean, and should still fit its second
 
 # The loop of benchmarks/budgets/probe.py. Its turns fill a board's heap, so collection counts too.

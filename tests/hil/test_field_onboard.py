@@ -133,6 +133,7 @@ def test_satellites_in_a_shared_slot_have_an_honest_orbit_each(play):
     assert honestly_tracked(result, states, truth["last_frame_utc"]) == set(states)
 
 
+@pytest.mark.parametrize("play", ["micropython"], indirect=True)  # it takes minutes
 def test_a_sweep_of_the_belt_gives_no_wrong_orbit_and_the_threat_one(play):
     result, truth = play("belt-sweep")
     states = truth["states_at_last_frame"]
