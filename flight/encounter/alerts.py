@@ -105,11 +105,13 @@ class Conjunctions:
         pace: float,
         config: "Config",
         journal: "Journal",
+        unlisted: "Sequence[int]" = (),
     ) -> None:
         """Replace one asset's conjunctions by those just found in the span `searched`.
 
         Two are the same encounter within `pace` seconds of each other, or if neither is clear and
-        the older is slow, since a slow encounter's time wanders.
+        the older is slow, since a slow encounter's time wanders. `unlisted` has the times of
+        others that are in doubt, which must not be taken for gone.
         """
         standing = self.all()
         pairs: list[tuple[Conjunction, Conjunction | None]] = [
@@ -127,7 +129,8 @@ class Conjunctions:
                 pairs.append((new, old))
                 standing = [other for other in standing if other is not old]
         for old in standing:
-            if searched[0] <= to_seconds(old.tca_ns) <= searched[1]:
+            is_unlisted = [time for time in unlisted if abs(time - old.tca_ns) < 1e9 * pace]
+            if searched[0] <= to_seconds(old.tca_ns) <= searched[1] and not is_unlisted:
                 # One that is still in doubt, but now behind another, goes without a word.
                 doubted = [new for new in found if new.verdict == "unjudged"]
                 is_behind = old.verdict == "unjudged" and [

@@ -40,6 +40,7 @@ class Search:
     """One secondary against one spacecraft. Of the orbits given, the best is used up.
 
     found: the conjunctions that matter most
+    unlisted: the times of those in doubt that there was no room for
     threats: those of them whose probability is over the safe one, with what a burn is planned from
     searched_until: how far it went. It ends at the first alert, and at the first encounter that is
         too uncertain to be near one, since later predictions are poorer still
@@ -59,6 +60,7 @@ class Search:
         self._other = Arc(forces, cautious.state, cautious.covariance.copy())
         self._best = Arc(forces, *best)  # flown only as far as its covariance is asked for
         self.found: list[Conjunction] = []
+        self.unlisted: list[int] = []
         self.threats: list[Threat] = []
         self.searched_until = self.clear_until = NEVER
         self._lingering: Conjunction | None = None
@@ -156,11 +158,21 @@ class Search:
             conjunction.verdict, conjunction.doubt = "unjudged", "possible-manoeuvre"
         if conjunction.verdict != "clear":
             self.clear_until = min(self.clear_until, cautious.earliest_contact())
-        self.found = sorted(self.found + [conjunction], key=importance)[:SLOTS]
+        self.found = sorted(self.found + [conjunction], key=importance)
+        if len(self.found) > SLOTS:
+            self._drop_one()
         if conjunction.probability > self._config.safe_probability:
             self.threats.append((conjunction, self._own.state, cautious.covariance))
         self.threats = [each for each in self.threats if each[0] in self.found]
         return conjunction
+
+    def _drop_one(self) -> None:
+        """The least important; but a second possible manoeuvre goes before any other doubt."""
+        faint = [c for c in self.found if c.doubt == "possible-manoeuvre"]
+        last = faint[-1] if len(faint) > 1 and self.found[-1].verdict != "clear" else self.found[-1]
+        self.found = [each for each in self.found if each is not last]
+        if last.verdict != "clear":
+            self.unlisted.append(last.tca_ns)
 
     def _look_for_lingering(self, within: float) -> "Job[None]":
         """A slow pair can touch far from any minimum of its predicted distance."""

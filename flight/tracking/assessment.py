@@ -83,7 +83,8 @@ def _assess_against(
             if not track.is_awaited(search.searched_until) or search.found[0].verdict == "alert":
                 break
             yield from search.run(ephemeris, now + ahead, is_hasty=False)
-    found, span, clear_until = search.found, (now, search.searched_until), search.clear_until
+    span = now, min(search.searched_until, now + horizon)
+    found, unlisted, clear_until = search.found, search.unlisted, search.clear_until
     threats, screening = search.threats, None
     del search
     if found:
@@ -92,7 +93,7 @@ def _assess_against(
         screening = yield from _contained(table, _advise(table, track, threats))
     if found or standing.concern(number):
         pace = _SAME_ENCOUNTER * seconds_per_radian(norm(spacecraft.state.position))
-        standing.revise(number, found, span, pace, config, table.journal)
+        standing.revise(number, found, span, pace, config, table.journal, unlisted)
         clear_until = min(clear_until, standing.first_doubt(number))
     track.clear_until[number] = min(clear_until, now + horizon)
     yield costs.REVISE if found else 0
