@@ -30,3 +30,10 @@ def test_a_seen_object_alerts_behind_two_earlier_passes():
     alert, *earlier = loop.look(0.0, 200.0, 4.0).finish().conjunctions
     assert (alert.verdict, seconds(alert.tca_ns)) == ("alert", pytest.approx(6300.0, abs=10.0))
     assert [c.tca_ns < alert.tca_ns for c in earlier] == [True, True]
+
+
+def test_a_doubted_hit_stays_listed_behind_more_doubts_than_there_are_slots():
+    loop = Loop(21400.0, late_burn_m_s=20.0, gravity_degree=0)
+    loop.coast(400.0, 400.0).watch(loop.add(21300.0, 70.0), 400.0, 0.1)
+    last = max(loop.finish().conjunctions, key=lambda conjunction: conjunction.tca_ns)
+    assert (last.doubt, seconds(last.tca_ns)) == ("too-uncertain", pytest.approx(21300.0, abs=10.0))
