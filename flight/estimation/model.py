@@ -1,7 +1,8 @@
 """All that a fit assumes, apart from its points."""
 
 from flight.estimation.calibration import SharedCalibration
-from flight.orbits.forces import Forces
+from flight.maths.vector import norm
+from flight.orbits.forces import LOW_ORBIT, Forces
 from flight.runtime.clock import NEVER
 
 TYPE_CHECKING = False
@@ -39,6 +40,9 @@ class Model:
         self.area_to_mass = config.area_to_mass_m2_kg
         self.max_area_to_mass = max(config.max_area_to_mass_m2_kg, self.area_to_mass)
         self.burn_sigma = 1e-3 * config.late_burn_m_s / _BURN_SIGMAS
+
+    def may_be_precise(self, position: "Sequence[float]") -> bool:
+        return self.gravity_degree > 2 and norm(position) < LOW_ORBIT
 
 
 class Assumptions:

@@ -8,7 +8,7 @@ from flight.estimation.first_orbit import geometric_orbit
 from flight.maths import costs
 from flight.maths.vector import norm
 from flight.orbits.elements import Conic
-from flight.orbits.forces import LOW_ORBIT, seconds_per_radian
+from flight.orbits.forces import seconds_per_radian
 from flight.orbits.kepler import propagate
 from flight.orbits.variational import carry
 from flight.runtime.clock import NEVER, to_nanoseconds, to_seconds
@@ -40,7 +40,7 @@ def assess(table: "TrackTable", track: "Track") -> "Job[None]":
     secondary = yield from carry(table.forces_for(track), track.forecast(), now)
     track.put_forecast(secondary)
     yield costs.STORE_FORECAST
-    if not track.follow_up and (table.config.field_deg or _may_be_precise(table, track)):
+    if not track.follow_up and (table.config.field_deg or track.has_long_low_arc(table.model)):
         from flight.tracking.follow_up import FollowUp
 
         track.take_up(FollowUp(), track.catalog_number)
@@ -55,11 +55,6 @@ def assess(table: "TrackTable", track: "Track") -> "Job[None]":
     if track.follow_up:
         del secondary
         yield from _contained(table, track.follow_up.review(table, track, is_news))
-
-
-def _may_be_precise(table: "TrackTable", track: "Track") -> bool:
-    is_low = norm(track.state().position) < LOW_ORBIT
-    return is_low and table.config.gravity_degree > 2 and track.has_long_arc()
 
 
 def _assess_against(

@@ -2,7 +2,7 @@
 
 from flight.estimation.model import Model
 from flight.maths.vector import norm
-from flight.orbits.forces import LOW_ORBIT, seconds_per_radian
+from flight.orbits.forces import seconds_per_radian
 from flight.records.codec import end_of, unpack_fields
 from flight.records.outputs import Pointing
 from flight.runtime.clock import NEVER, to_seconds
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from flight.estimation.ground_prior import GroundPrior
     from flight.estimation.refinement import Fit
     from flight.maths.jobs import Job
-    from flight.orbits.propagator import State
     from flight.tracking.table import TrackTable
     from flight.tracking.track import Track
 
@@ -46,8 +45,7 @@ class FollowUp:
         state, now = track.state(), table.journal.time
         if self.prior and now < self.prior.encounter:
             return self.prior.encounter - now + _OVERRUN * seconds_per_radian(norm(state.position))
-        is_well_known = track.has_long_arc() and may_be_precise(table, state)
-        return table.config.look_ahead_s if is_well_known else 0.0
+        return table.config.look_ahead_s if track.has_long_low_arc(table.model) else 0.0
 
     def prepare(self, table: "TrackTable", track: "Track") -> "Job[bool]":
         """Before a fit. Returns True where that must wait."""
@@ -70,10 +68,9 @@ class FollowUp:
     def review(self, table: "TrackTable", track: "Track", is_news: bool) -> "Job[None]":
         """After an assessment: spend more on a track that it could not clear."""
         now = table.journal.time
-        if track.is_worrying() and track.has_long_arc() and not self.is_precise:
-            self.sharpen(table, track.state())
-            if self.is_precise:
-                return track.want_refit(now, NEWS)
+        if not self.is_precise and track.is_worrying() and track.has_long_low_arc(table.model):
+            self.sharpen(table)
+            return track.want_refit(now, NEWS)
         is_flushed, age = table.journal.flushed_at == now, now - self._planned
         is_wanted = is_flushed or self.prior or age > _PLAN_LASTS or not self.pointing(now)
         is_news |= age > _PLAN_LASTS or bool(is_wanted and track.epoch() != self._planned_from)
@@ -84,14 +81,13 @@ class FollowUp:
             self.looks = yield from plan_looks(table, track)
             self._planned, self._planned_from = now, track.epoch()
 
-    def sharpen(self, table: "TrackTable", state: "State") -> None:
+    def sharpen(self, table: "TrackTable") -> None:
         """Take up the precise forces, and with them the fit of the platform's own orbit."""
-        if may_be_precise(table, state):
-            from flight.estimation.own_orbit import OwnOrbit
+        from flight.estimation.own_orbit import OwnOrbit
 
-            load_precise(table.model)
-            table.assets[0].fitted = table.assets[0].fitted or OwnOrbit()
-            self.is_precise = True
+        _load_precise(table.model)
+        table.assets[0].fitted = table.assets[0].fitted or OwnOrbit()
+        self.is_precise = True
 
     def pointing(self, time: float) -> "list[Pointing]":
         places = range(0, len(self.looks), end_of(Pointing))
@@ -105,15 +101,11 @@ class _TrackModel(Model):
         self.area_to_mass, self.max_area_to_mass = shared.area_to_mass, shared.max_area_to_mass
         self.prior = prior = follow_up.prior
         self.burn_sigma = shared.burn_sigma if not prior or prior.can_manoeuvre else 0.0
-        is_precise = follow_up.is_precise and load_precise(shared)
+        is_precise = follow_up.is_precise and _load_precise(shared)
         self.forces = shared.precise if is_precise else shared.forces
 
 
-def may_be_precise(table: "TrackTable", state: "State") -> bool:
-    return table.model.gravity_degree > 2 and norm(state.position) < LOW_ORBIT
-
-
-def load_precise(model: Model) -> bool:
+def _load_precise(model: Model) -> bool:
     """False where the configuration has no precise forces."""
     if model.gravity_degree > 2 and not model.precise:
         from flight.orbits.precise import PreciseForces

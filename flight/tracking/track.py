@@ -300,8 +300,10 @@ class Track(TrackRecord):
         """Whether the ground has warned of an encounter with it that is still to come."""
         return bool(self.follow_up and self.follow_up.is_awaited(time))
 
-    def has_long_arc(self) -> bool:
-        return self.last_seen() - self.points.time(0) > _LONG_ARC
+    def has_long_low_arc(self, model: "Model") -> bool:
+        """Whether the precise forces would pay."""
+        is_long = self.last_seen() - self.points.time(0) > _LONG_ARC
+        return is_long and model.may_be_precise(self.state().position)
 
     def model(self, shared: "Model") -> "Model":
         return self.follow_up.model(shared) if self.follow_up else shared

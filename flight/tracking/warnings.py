@@ -6,7 +6,7 @@ from flight.estimation.ground_prior import GroundPrior
 from flight.maths.symmetric import cholesky
 from flight.maths.triangle import add_to_diagonal, packed_rows
 from flight.maths.vector import norm, subtract, unit
-from flight.orbits.propagator import State, advance
+from flight.orbits.propagator import advance
 from flight.records.inputs import PriorOrbit
 from flight.runtime.clock import NEVER, to_seconds
 from flight.sensing.sensor_errors import no_partials, read_partials
@@ -136,7 +136,8 @@ def _accept(
     warning = prior.warning()
     if not (yield from _is_about_us(table, warning)):
         return "other-spacecraft"
-    follow_up.sharpen(table, State(0.0, warning.position_km, None, None))
+    if table.model.may_be_precise(warning.position_km):
+        follow_up.sharpen(table)
     if not follow_up.prior:
         _drop_catalogue_points(track)
     count = track.points.count
