@@ -1,7 +1,7 @@
 """A track's standing conjunctions, and the events that tell of changes to them.
 
-An alert is raised at the probability threshold, but ends only when the best estimate rules the hit
-out and the probability is a tenth of that. The band between the two keeps it from flapping.
+An alert is raised at the probability threshold, but ends only when the probability is a tenth of
+that, and is so because the miss has grown and not the ellipse. The band keeps it from flapping.
 """
 
 from flight.maths.vector import dot
@@ -22,6 +22,7 @@ SLOTS = 4
 REMOTE, UNLIKELY, POSSIBLE, IMMINENT = range(4)
 _SIZE = end_of(Conjunction)
 RELEASE = 0.1
+_RECEDED = 11.8  # the chi-square of a miss, which a true hit passes once in 370: three sigma
 _PASSED_SIGMAS, _LONGEST_PASSING = 3.0, 600.0  # s; after that a new search speaks for it
 _IMMINENT_SHARE, _UNLIKELY_SHARE = 0.25, 1e-3  # of the threshold
 _NEWS_RATIO, _NEWS_SECONDS = 1.5, 1.0  # changes of probability and of time worth an event
@@ -193,9 +194,12 @@ def _is_same(old: Conjunction, new: Conjunction, pace: float) -> bool:
 
 
 def _hold_alert(old: "Conjunction | None", new: Conjunction, threshold: float) -> None:
-    in_band = _is_open(new) or new.probability >= RELEASE * threshold
-    if old and old.verdict == "alert" and in_band:
-        new.verdict = "alert"
+    if old and old.verdict == "alert":
+        along = dot(new.major_axis, new.miss_vector_km) / new.sigma_major_km
+        across = dot(new.minor_axis, new.miss_vector_km) / new.sigma_minor_km
+        is_near = along * along + across * across < _RECEDED or new.slow
+        if (_is_open(new) and is_near) or new.probability >= RELEASE * threshold:
+            new.verdict = "alert"
 
 
 def _change(old: "Conjunction | None", new: Conjunction, now_ns: int) -> str:
